@@ -1,0 +1,5 @@
+"""``python -m nsht``."""
+
+from nsht.cli.main import main
+
+main()

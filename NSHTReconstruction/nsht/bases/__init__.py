@@ -1,0 +1,1 @@
+"""Orthonormal bases on the sphere and in q-space."""

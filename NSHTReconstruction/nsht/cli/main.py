@@ -1,0 +1,80 @@
+"""The entry point: finds a subcommand, and shows errors as one line."""
+
+import importlib
+import os
+import signal
+import sys
+
+import click
+
+from nsht import __version__
+from nsht.errors import NSHTError
+
+COMMANDS = (
+    "demo",
+    "info",
+    "reconstruct",
+    "render",
+    "gui",
+    "protocol",
+    "simulate",
+    "validate",
+    "batch",
+)
+
+
+class _LazyGroup(click.Group):
+    """Imports only the subcommand that runs, which keeps start-up short."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"nsht.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nsht")
+def group() -> None:
+    """Fibre orientations from diffusion MRI. For research use; not a medical device."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command line and return its exit code."""
+    try:
+        return int(group.main(arguments, "nsht", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        return _fail("Interrupted.", 130)
+    except NSHTError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("Out of memory. Ask for fewer outputs, or use a machine with more.")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}.")
+
+
+def _fail(message: str, code: int = 1) -> int:
+    click.echo(f"Error: {' '.join(message.split())}", err=True)
+    return code
+
+
+def main() -> None:
+    # Chunks run on our own threads; BLAS reads this once, when NumPy is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"
+    # A polite kill then tidies up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy console has no λ or σ.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

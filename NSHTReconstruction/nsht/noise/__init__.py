@@ -1,0 +1,1 @@
+"""Rician and non-central chi noise: its level and its removal."""

@@ -1,0 +1,1 @@
+"""Orientation distribution functions and what is measured on them."""

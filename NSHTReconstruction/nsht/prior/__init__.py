@@ -1,0 +1,1 @@
+"""The self-tuning regulariser: a prior over tissue, weighted by the scan."""

@@ -1,0 +1,1 @@
+"""Where q-space is sampled: gradient tables, ring grids and meshes."""

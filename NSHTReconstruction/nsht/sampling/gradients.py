@@ -1,0 +1,106 @@
+"""A gradient table in world axes, and its baselines and shells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.sampling.directions import distinct_axes, supported_lmax, unit
+
+ALWAYS_BASELINE_B = 20.0
+HIGHEST_BASELINE_B = 80.0
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """Volumes with one b-value, but for the scanner's jitter."""
+
+    b: float
+    volumes: Array
+    directions: Array
+
+    @cached_property
+    def supported_lmax(self) -> int:
+        return supported_lmax(self.directions)
+
+    @cached_property
+    def axis_count(self) -> int:
+        return len(distinct_axes(self.directions))
+
+
+@dataclass(frozen=True, eq=False)
+class GradientTable:
+    """One b-value (s/mm^2) and one direction (world RAS) for each volume.
+
+    Directions are scaled to length 1. A weighted volume with a zero direction, such as a trace
+    image, belongs to no shell and is not used.
+    """
+
+    bvals: Array
+    directions: Array
+
+    def __post_init__(self) -> None:
+        try:
+            bvals = np.array(self.bvals, dtype=float)
+            directions = np.array(self.directions, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise NSHTError(f"A gradient table must hold numbers: {error}.") from error
+        if bvals.ndim != 1 or directions.shape != (len(bvals), 3):
+            raise NSHTError(
+                f"A gradient table needs n b-values and n x 3 directions, "
+                f"not shapes {bvals.shape} and {directions.shape}."
+            )
+        if (bad := np.flatnonzero(~np.isfinite(bvals) | (bvals < 0))).size:
+            raise NSHTError(f"Volume {bad[0]} has b={bvals[bad[0]]:g}; b must be 0 or more.")
+        unknown = ~np.isfinite(directions).all(axis=1)
+        if (bad := np.flatnonzero(unknown & (bvals > HIGHEST_BASELINE_B))).size:
+            raise NSHTError(
+                f"Volume {bad[0]} has b={bvals[bad[0]]:g} but its direction is not a number. "
+                "Correct the table, or remove that volume."
+            )
+        directions[unknown] = 0
+        for name, value in (("bvals", bvals), ("directions", unit(directions))):
+            value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    def __len__(self) -> int:
+        return len(self.bvals)
+
+    @cached_property
+    def baselines(self) -> Array:
+        """Indices of the volumes that count as unweighted."""
+        certain = self.bvals <= ALWAYS_BASELINE_B
+        low = self.bvals <= HIGHEST_BASELINE_B
+        doubtful = low & ~certain & self.directions.any(axis=1)
+        # Beside true baselines, a low b-value with a full set of directions is a shell.
+        if certain.any() and len(distinct_axes(self.directions[doubtful])) >= 6:
+            low &= ~doubtful
+        return np.flatnonzero(low)
+
+    @cached_property
+    def shells(self) -> tuple[Shell, ...]:
+        """The weighted volumes, grouped by b-value from low to high."""
+        weighted = self.directions.any(axis=1)
+        weighted[self.baselines] = False
+        volumes = np.flatnonzero(weighted)
+        groups = _split(volumes[np.argsort(self.bvals[volumes], kind="stable")], self.bvals)
+        return tuple(
+            Shell(float(self.bvals[group].mean()), group, self.directions[group])
+            for group in map(np.sort, groups)
+        )
+
+
+def _split(volumes: Array, bvals: Array) -> list[Array]:
+    """Cut volumes, sorted by b, at the widest gap until each part is only jitter."""
+    if len(volumes) < 2:
+        return [volumes] if len(volumes) else []
+    b = bvals[volumes]
+    gaps = np.diff(b) / np.maximum(35.0, 0.04 * b[1:])
+    if gaps.max() <= 1 and b[-1] - b[0] <= max(70.0, 0.12 * b[-1]):
+        return [volumes]
+    # Evenly spaced b-values are cut in the middle.
+    widest = np.flatnonzero(gaps >= 0.7 * gaps.max())
+    cut = widest[len(widest) // 2] + 1
+    return _split(volumes[:cut], bvals) + _split(volumes[cut:], bvals)

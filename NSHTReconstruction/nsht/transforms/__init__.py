@@ -1,0 +1,1 @@
+"""Matrices that take samples to coefficients."""
