@@ -1,0 +1,1 @@
+"""Coefficients to glyph geometry and pictures."""
