@@ -1,0 +1,136 @@
+"""Recognise a ring scheme in the table that comes back from a scanner."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.bases.harmonics import sh_count
+from nsht.sampling.alignment import Alignment, align_to_grid
+from nsht.sampling.gradients import Shell
+from nsht.sampling.rings import COLATITUDES, RingScheme
+
+# The ring transform takes a direction to be on its sample, so this bounds the tilt of a fibre.
+EXACT_DEGREES = 0.3
+# Scanners report b up to 20 s/mm^2 from the request, and round it to 5.
+B_JITTER = 22.5
+B_JITTER_SHARE = 0.02
+
+# A scan that is not exact is still named as a ring scheme if it comes this close.
+NEAR_DEGREES = 3.0
+NEAR_B_JITTERS = 3.0
+LEAST_SHARE_NEAR = 0.7
+LEAST_SHARE_PRESENT = 0.4
+FEWEST_SAMPLES_NEAR = 12
+MOST_SHELLS = 8
+LISTED_VOLUMES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeMatch:
+    """A ring scheme as it was found in a scan.
+
+    For shell s, ``shells[s].directions[i]`` is ``±rotations[s] @ ring_grid(L)[samples[s][i]]``,
+    except in the ``deviating`` volumes. ``missing`` counts the samples that no volume measured.
+    """
+
+    scheme: RingScheme
+    rotations: tuple[Array, ...]
+    samples: tuple[Array, ...]
+    deviating: tuple[int, ...]
+    missing: int
+    description: str
+
+    @property
+    def exact(self) -> bool:
+        """Whether the ring transform applies: all samples are there, and all volumes on them."""
+        return not self.deviating and not self.missing
+
+
+def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
+    """The ring scheme that these shells, from low b to high, were meant to be, if any."""
+    if not 1 <= len(shells) <= MOST_SHELLS:
+        return None
+    b_max = shells[-1].b
+    nodes = RingScheme(b_max, (0,) * len(shells)).shell_bvals
+    jitter = np.maximum(B_JITTER, B_JITTER_SHARE * nodes)
+    b_errors = np.abs([shell.b for shell in shells] - nodes) / jitter
+    if b_errors.max() > NEAR_B_JITTERS:
+        return None
+
+    alignments: list[Alignment] = []
+    for shell in reversed(shells):
+        if (alignment := _find_grid(shell)) is None:
+            return None
+        alignments.insert(0, alignment)
+
+    scheme = RingScheme(b_max, tuple(alignment.lmax for alignment in alignments))
+    moved: list[int] = []
+    wrong_b: list[int] = []
+    for shell, alignment, b_error in zip(shells, alignments, b_errors, strict=True):
+        moved += shell.volumes[alignment.errors > EXACT_DEGREES].tolist()
+        wrong_b += shell.volumes.tolist() if b_error > 1 else []
+    missing = sum(sh_count(found.lmax) - len(set(found.samples)) for found in alignments)
+    match = SchemeMatch(
+        scheme,
+        tuple(alignment.rotation for alignment in alignments),
+        tuple(alignment.samples for alignment in alignments),
+        tuple(sorted({*moved, *wrong_b})),
+        missing,
+        _describe(scheme, alignments, moved, wrong_b, missing),
+    )
+    # A handful of directions can lie near part of a grid by chance.
+    convincing = sum(map(_samples_near, alignments)) >= FEWEST_SAMPLES_NEAR
+    return match if match.exact or convincing else None
+
+
+def _find_grid(shell: Shell) -> Alignment | None:
+    axes = shell.axis_count
+    # Repeats that motion has moved apart count as further axes.
+    sizes = [
+        lmax
+        for lmax in COLATITUDES
+        if LEAST_SHARE_PRESENT * sh_count(lmax) <= axes <= 2 * sh_count(lmax)
+    ]
+    for lmax in sorted(sizes, key=lambda lmax: abs(math.log(sh_count(lmax) / axes))):
+        alignment = align_to_grid(shell.directions, lmax)
+        if np.mean(alignment.errors < NEAR_DEGREES) >= LEAST_SHARE_NEAR:
+            return alignment
+    return None
+
+
+def _samples_near(alignment: Alignment) -> int:
+    return len(set(alignment.samples[alignment.errors < NEAR_DEGREES]))
+
+
+def _describe(
+    scheme: RingScheme,
+    alignments: list[Alignment],
+    moved: list[int],
+    wrong_b: list[int],
+    missing: int,
+) -> str:
+    lmax = ", ".join(map(str, scheme.lmax))
+    bvals = ", ".join(f"{b:.0f}" for b in scheme.shell_bvals)
+    text = f"the {sum(map(sh_count, scheme.lmax))}-sample ring scheme (L={lmax} at b={bvals})"
+    repeats = min(np.bincount(alignment.samples).min() for alignment in alignments)
+    if repeats > 1 and not missing:
+        text += f", measured {repeats} times"
+    faults = []
+    if missing:
+        faults.append(f"{missing} {'sample is' if missing == 1 else 'samples are'} missing")
+    if moved:
+        worst = max(alignment.errors.max() for alignment in alignments)
+        faults.append(f"the direction is up to {worst:.1f}° off in {_name_volumes(moved)}")
+    if wrong_b:
+        faults.append(f"the b-value is off in {_name_volumes(wrong_b)}")
+    return f"{text}, but {' and '.join(faults)}" if faults else text
+
+
+def _name_volumes(volumes: list[int]) -> str:
+    listed = ", ".join(map(str, sorted(volumes)[:LISTED_VOLUMES]))
+    if len(volumes) > LISTED_VOLUMES:
+        listed += f" and {len(volumes) - LISTED_VOLUMES} more"
+    return f"{'volume' if len(volumes) == 1 else 'volumes'} {listed} (counted from 0)"
