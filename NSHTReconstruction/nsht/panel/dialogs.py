@@ -1,0 +1,157 @@
+"""Questions for the user, and the one place where an exception becomes a message."""
+
+import importlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import slicer
+
+from nsht.errors import CancelledError, MissingPackageError, NSHTError
+from nsht.panel.toolkit import IN_SLICER, _, qt
+
+TITLE = "NSHT Reconstruction"
+
+
+def describe(error: BaseException) -> str:
+    """One line for the user. A fault of our own also goes to the log, with its traceback."""
+    if isinstance(error, NSHTError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return _("Out of memory. Close other data, or ask for less.")
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}."
+    logging.getLogger("nsht").error("Unexpected failure", exc_info=error)
+    return _("Something unexpected went wrong: {error}. The log has the details.").format(
+        error=repr(error)
+    )
+
+
+class Dialogs:
+    """Modal dialogs over ``parent``. Each question gives None or False if it is dismissed."""
+
+    def __init__(self, parent: Any) -> None:
+        self._parent = parent
+        self._last_folder = ""
+
+    def connect(self, signal: Any, action: Callable[[], object]) -> None:
+        """Call ``action()`` on a signal, without the signal's arguments, as ``attempt`` does."""
+        signal.connect(lambda: self.attempt(action))
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        """Run an action and show its failure. In Slicer, offer a missing package and try again."""
+        try:
+            action()
+        except CancelledError:
+            pass
+        except MissingPackageError as error:
+            package = error.package
+            if IN_SLICER and package:
+                self.attempt(lambda: self._install(package) and self._retry(action, package))
+            else:
+                self.error(str(error))
+        except Exception as error:
+            self.error(describe(error))
+
+    def error(self, text: str) -> None:
+        self._message(qt.QMessageBox.Warning, text, qt.QMessageBox.Ok)
+
+    def inform(self, text: str) -> None:
+        self._message(qt.QMessageBox.Information, text, qt.QMessageBox.Ok)
+
+    def confirm(self, text: str) -> bool:
+        return self._message(qt.QMessageBox.Question, text, qt.QMessageBox.Yes | qt.QMessageBox.No)
+
+    def choose(self, text: str, choices: Sequence[str]) -> str | None:
+        dialog = qt.QInputDialog(self._parent)
+        dialog.setOption(qt.QInputDialog.UseListViewForComboBoxItems, True)
+        dialog.setLabelText(text)
+        dialog.setComboBoxItems(list(choices))
+        dialog.setTextValue(choices[0])
+        return dialog.textValue() if self._run(dialog, TITLE) else None
+
+    def open_file(self, title: str, filters: Sequence[str] = ()) -> Path | None:
+        dialog = self._file_dialog(filters)
+        dialog.setFileMode(qt.QFileDialog.ExistingFile)
+        return self._path(dialog, title)
+
+    def save_file(self, title: str, name: str, filters: Sequence[str] = ()) -> Path | None:
+        """A path to write. If it exists, the user has agreed to replace that one file."""
+        dialog = self._file_dialog(filters)
+        dialog.setAcceptMode(qt.QFileDialog.AcceptSave)
+        dialog.selectFile(name)
+        return self._path(dialog, title)
+
+    def folder(self, title: str) -> Path | None:
+        dialog = self._file_dialog(())
+        dialog.setFileMode(qt.QFileDialog.Directory)
+        dialog.setOption(qt.QFileDialog.ShowDirsOnly, True)
+        return self._path(dialog, title)
+
+    @contextmanager
+    def busy(self) -> Iterator[None]:
+        """The waiting cursor."""
+        qt.QApplication.setOverrideCursor(qt.QCursor(qt.Qt.WaitCursor))
+        try:
+            yield
+        finally:
+            qt.QApplication.restoreOverrideCursor()
+
+    def _install(self, package: str) -> bool:
+        question = _("This needs the Python package '{package}'. Download and install it now?")
+        if not self.confirm(question.format(package=package)):
+            return False
+        try:
+            with self.busy():
+                slicer.util.pip_install(package)
+        except Exception as error:
+            advice = _(
+                "'{package}' could not be installed. Check the internet connection. A NRRD scan "
+                "loaded with Slicer's Add Data needs no package."
+            )
+            raise NSHTError(advice.format(package=package)) from error
+        importlib.invalidate_caches()
+        return True
+
+    def _retry(self, action: Callable[[], object], installed: str) -> None:
+        try:
+            action()
+        except MissingPackageError as error:
+            if error.package != installed:
+                raise
+            advice = _("'{package}' is installed but does not load yet. Restart Slicer.")
+            raise NSHTError(advice.format(package=installed)) from error
+
+    def _message(self, icon: Any, text: str, buttons: Any) -> bool:
+        box = qt.QMessageBox(self._parent)
+        box.setIcon(icon)
+        box.setTextFormat(qt.Qt.PlainText)
+        box.setText(text)
+        box.setStandardButtons(buttons)
+        box.setDefaultButton(qt.QMessageBox.No)
+        self._run(box, TITLE)
+        return bool(box.standardButton(box.clickedButton()) == qt.QMessageBox.Yes)
+
+    def _file_dialog(self, filters: Sequence[str]) -> Any:
+        dialog = qt.QFileDialog(self._parent)
+        if filters:
+            dialog.setNameFilters([*filters, _("All files (*)")])
+        if self._last_folder:
+            dialog.setDirectory(self._last_folder)
+        return dialog
+
+    def _path(self, dialog: Any, title: str) -> Path | None:
+        if not self._run(dialog, title):
+            return None
+        path = Path(dialog.selectedFiles()[0])
+        self._last_folder = str(path.parent)
+        return path
+
+    def _run(self, dialog: Any, title: str) -> bool:
+        dialog.setWindowTitle(title)
+        accepted = bool(dialog.exec())
+        dialog.deleteLater()
+        return accepted

@@ -1,0 +1,1 @@
+"""MRML nodes, regions and the glyphs in each view. No Qt."""

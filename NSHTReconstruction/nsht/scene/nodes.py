@@ -1,0 +1,78 @@
+"""Small helpers for MRML nodes and their events."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+
+Node = Any
+
+
+def nodes_of(scene: Any, kind: str) -> list[Node]:
+    """Every node of a class or its subclasses."""
+    return [scene.GetNthNodeByClass(n, kind) for n in range(scene.GetNumberOfNodesByClass(kind))]
+
+
+def to_array(matrix: Any) -> Array:
+    return np.reshape([matrix.GetElement(n // 4, n % 4) for n in range(16)], (4, 4))
+
+
+def to_matrix(array: Array) -> Any:
+    matrix = vtk.vtkMatrix4x4()
+    matrix.DeepCopy(np.ravel(array).tolist())
+    return matrix
+
+
+def read_matrix(getter: Callable[[Any], object]) -> Array:
+    """The result of a VTK getter that fills a 4 x 4 matrix."""
+    matrix = vtk.vtkMatrix4x4()
+    getter(matrix)
+    return to_array(matrix)
+
+
+def to_world(node: Node) -> Array:
+    """The matrix of a node's parent transforms."""
+    parent = node.GetParentTransformNode()
+    if parent is None:
+        return np.eye(4)
+    if not parent.IsTransformToWorldLinear():
+        raise NSHTError(
+            f"'{node.GetName()}' is under a non-linear transform, which bends fibres in ways "
+            "that glyphs cannot show. Take it out of that transform in the Data module."
+        )
+    matrix = read_matrix(parent.GetMatrixTransformToWorld)
+    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 3:
+        raise NSHTError(f"The transform of '{node.GetName()}' flattens it. Correct the matrix.")
+    return matrix
+
+
+def remove_node(node: Node) -> None:
+    """Take a node out of its scene, with its display and storage nodes."""
+    scene = node.GetScene()
+    helpers = []
+    if isinstance(node, slicer.vtkMRMLDisplayableNode):
+        helpers = [node.GetNthDisplayNode(n) for n in range(node.GetNumberOfDisplayNodes())]
+        helpers.append(node.GetStorageNode())
+    for each in (node, *helpers):
+        if scene and each and scene.IsNodePresent(each):
+            scene.RemoveNode(each)
+
+
+class Observers:
+    """VTK observers that are removed together."""
+
+    def __init__(self) -> None:
+        self._tags: list[tuple[Any, int]] = []
+
+    def add(self, subject: Any, event: int | str, action: Callable[[], object]) -> None:
+        self._tags.append((subject, subject.AddObserver(event, lambda *_: action())))
+
+    def clear(self) -> None:
+        for subject, tag in self._tags:
+            subject.RemoveObserver(tag)
+        self._tags.clear()

@@ -1,0 +1,1 @@
+"""A small window that hosts the panel without the Slicer application."""

@@ -1,0 +1,121 @@
+"""Stand-ins for the Slicer widgets that the forms use, under the names the forms give them."""
+
+from typing import Any
+
+from PySide6.QtCore import Property, Qt, Signal
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QGroupBox,
+    QHBoxLayout,
+    QSlider,
+    QWidget,
+)
+
+from nsht.panel.toolkit import silenced
+from nsht.scene.nodes import nodes_of
+
+
+class ctkCollapsibleButton(QGroupBox):
+    contentsCollapsed = Signal(bool)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent, checkable=True)
+        self.toggled.connect(self._fold)
+
+    def _fold(self, unfolded: bool) -> None:
+        self.setFlat(not unfolded)
+        self.setMaximumHeight(2**24 - 1 if unfolded else self.fontMetrics().height() + 6)
+        self.contentsCollapsed.emit(not unfolded)
+
+    text = Property(str, lambda self: self.title(), lambda self, text: self.setTitle(text))
+    collapsed = Property(
+        bool, lambda self: not self.isChecked(), lambda self, on: self.setChecked(not on)
+    )
+
+
+class ctkSliderWidget(QWidget):
+    valueChanged = Signal(float)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._slider, self._box = QSlider(Qt.Orientation.Horizontal), QDoubleSpinBox()
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self._slider)
+        row.addWidget(self._box)
+        self._slider.valueChanged.connect(lambda n: self.setValue(n * self._box.singleStep()))
+        self._box.valueChanged.connect(self._follow_box)
+        self._box.valueChanged.connect(self.valueChanged)
+
+    def setValue(self, value: float) -> None:
+        self._box.setValue(value)
+
+    def _follow_box(self) -> None:
+        box, step = self._box, self._box.singleStep()
+        with silenced(self._slider):
+            self._slider.setRange(round(box.minimum() / step), round(box.maximum() / step))
+            self._slider.setValue(round(box.value() / step))
+
+    @staticmethod
+    def _of_box(kind: type, name: str) -> Property:
+        def write(self: Any, value: Any) -> None:
+            self._box.setProperty(name, value)
+            self._follow_box()
+
+        return Property(kind, lambda self: self._box.property(name), write)
+
+    value = _of_box(float, "value")
+    minimum = _of_box(float, "minimum")
+    maximum = _of_box(float, "maximum")
+    singleStep = _of_box(float, "singleStep")
+    decimals = _of_box(int, "decimals")
+    prefix = _of_box(str, "prefix")
+    suffix = _of_box(str, "suffix")
+
+
+class qMRMLNodeComboBox(QComboBox):
+    """Lists the nodes of its ``nodeTypes`` property, after an entry for none."""
+
+    currentNodeIDChanged = Signal(str)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._scene: Any = None
+        self._tags: list[int] = []
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.currentIndexChanged.connect(
+            lambda: self.currentNodeIDChanged.emit(self.currentData() or "")
+        )
+
+    def setMRMLScene(self, scene: Any) -> None:
+        for tag in self._tags:
+            self._scene.RemoveObserver(tag)
+        self._scene, self._tags = scene, []
+        if scene:
+            events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
+            self._tags = [scene.AddObserver(event, self._list_nodes) for event in events]
+            self._list_nodes()
+
+    def currentNode(self) -> Any:
+        return self._scene.GetNodeByID(self.currentData()) if self.currentData() else None
+
+    def setCurrentNode(self, node: Any) -> None:
+        self._list_nodes()
+        self.setCurrentIndex(max(self.findData(node.GetID()), 0) if node else 0)
+
+    def _list_nodes(self, *_: object) -> None:
+        current = self.currentData()
+        with silenced(self):
+            self.clear()
+            self.addItem(self.property("noneDisplay") or "None", "")
+            for kind in self.property("nodeTypes"):
+                for node in nodes_of(self._scene, kind):
+                    exact = node.GetClassName() == kind
+                    wanted = exact or self.property("showChildNodeTypes") is not False
+                    if wanted and not node.GetHideFromEditors():
+                        self.addItem(node.GetName(), node.GetID())
+            self.setCurrentIndex(max(self.findData(current), 0))
+
+
+WIDGETS = (ctkCollapsibleButton, ctkSliderWidget, qMRMLNodeComboBox)

@@ -1,0 +1,1 @@
+from gui_support import faults, scene, user  # noqa: F401
