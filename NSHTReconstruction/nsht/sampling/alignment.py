@@ -20,7 +20,9 @@ PROBES = 32
 SHORTLIST = 128
 # Errors are capped here, so that a few stray directions cannot outvote the rest.
 STRAY_ANGLE = np.radians(4.0)
+NEAR_DEGREES = 3.0
 SETTLED_DEGREES = 0.1
+REFINEMENTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +34,27 @@ class Alignment:
     samples: Array
     errors: Array
 
+    @property
+    def near(self) -> Array:
+        """Which directions are as close to their samples as head motion leaves them."""
+        return self.errors < NEAR_DEGREES
+
 
 def align_to_grid(directions: Array, lmax: int) -> Alignment:
     """The turn of the grid that puts most of the unit ``directions`` on its samples."""
     grid = ring_grid(lmax)
     rotation = _best_guess(directions, lmax)
-    for step in range(12):
+    for _ in range(REFINEMENTS):
         cosines = directions @ rotation @ grid.T
         samples = np.abs(cosines).argmax(axis=1)
         targets = grid[samples] * np.sign(cosines[np.arange(len(samples)), samples])[:, None]
         errors = axis_angles(directions @ rotation, targets)
-        # The weights narrow step by step on to the directions that agree with each other.
-        weights = 1 / (errors**2 + max(SETTLED_DEGREES, 0.5**step) ** 2)
+        typical = np.sort(errors)[len(errors) // 2]
+        # Directions that moved far more than the rest hardly count.
+        weights = 1 / (errors**2 + max(SETTLED_DEGREES, 1.5 * typical) ** 2)
         left, _, right = np.linalg.svd((directions.T * weights) @ targets)
         rotation = left @ right
-        if errors.max() < SETTLED_DEGREES or np.median(errors) > np.degrees(STRAY_ANGLE):
+        if errors.max() < SETTLED_DEGREES or typical > NEAR_DEGREES:
             break
     return Alignment(lmax, rotation, samples, axis_angles(directions @ rotation, targets))
 
@@ -72,7 +80,9 @@ def _best_guess(directions: Array, lmax: int) -> Array:
     shortlist = np.argsort(off_ring[heights].sum(axis=1), kind="stable")[:SHORTLIST]
 
     rotations = measured[shortlist] @ designed[shortlist].transpose(0, 2, 1)
-    nearest = np.abs(grid @ (probes @ rotations).reshape(-1, 3).T).max(axis=0)
+    turned = (probes @ rotations).reshape(-1, 3)
+    cosines = grid.astype(np.float32) @ turned.astype(np.float32).T
+    nearest = np.abs(cosines, out=cosines).max(axis=0)
     errors = np.minimum(np.arccos(np.minimum(nearest, 1.0)), STRAY_ANGLE)
     return rotations[errors.reshape(len(rotations), -1).sum(axis=1).argmin()]
 

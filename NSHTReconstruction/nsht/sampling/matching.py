@@ -19,9 +19,9 @@ B_JITTER = 22.5
 B_JITTER_SHARE = 0.02
 
 # A scan that is not exact is still named as a ring scheme if it comes this close.
-NEAR_DEGREES = 3.0
 NEAR_B_JITTERS = 3.0
 LEAST_SHARE_NEAR = 0.7
+LEAST_SHARE_NEAR_INSIDE = 0.5
 LEAST_SHARE_PRESENT = 0.4
 FEWEST_SAMPLES_NEAR = 12
 MOST_SHELLS = 8
@@ -62,7 +62,10 @@ def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
 
     alignments: list[Alignment] = []
     for shell in reversed(shells):
-        if (alignment := _find_grid(shell)) is None:
+        alignment = _closest_grid(shell)
+        # Once the outer shell is found, the small inner ones may lose more to motion.
+        needed = LEAST_SHARE_NEAR_INSIDE if alignments else LEAST_SHARE_NEAR
+        if alignment is None or alignment.near.mean() < needed:
             return None
         alignments.insert(0, alignment)
 
@@ -82,11 +85,11 @@ def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
         _describe(scheme, alignments, moved, wrong_b, missing),
     )
     # A handful of directions can lie near part of a grid by chance.
-    convincing = sum(map(_samples_near, alignments)) >= FEWEST_SAMPLES_NEAR
-    return match if match.exact or convincing else None
+    near = sum(len(set(found.samples[found.near])) for found in alignments)
+    return match if near >= min(FEWEST_SAMPLES_NEAR, sum(map(sh_count, scheme.lmax))) else None
 
 
-def _find_grid(shell: Shell) -> Alignment | None:
+def _closest_grid(shell: Shell) -> Alignment | None:
     axes = shell.axis_count
     # Repeats that motion has moved apart count as further axes.
     sizes = [
@@ -94,15 +97,12 @@ def _find_grid(shell: Shell) -> Alignment | None:
         for lmax in COLATITUDES
         if LEAST_SHARE_PRESENT * sh_count(lmax) <= axes <= 2 * sh_count(lmax)
     ]
+    tried = []
     for lmax in sorted(sizes, key=lambda lmax: abs(math.log(sh_count(lmax) / axes))):
-        alignment = align_to_grid(shell.directions, lmax)
-        if np.mean(alignment.errors < NEAR_DEGREES) >= LEAST_SHARE_NEAR:
-            return alignment
-    return None
-
-
-def _samples_near(alignment: Alignment) -> int:
-    return len(set(alignment.samples[alignment.errors < NEAR_DEGREES]))
+        tried.append(align_to_grid(shell.directions, lmax))
+        if tried[-1].near.mean() >= LEAST_SHARE_NEAR:
+            break
+    return max(tried, key=lambda alignment: alignment.near.mean(), default=None)
 
 
 def _describe(
