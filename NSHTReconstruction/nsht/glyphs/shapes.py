@@ -15,6 +15,12 @@ from nsht.errors import NSHTError
 from nsht.sampling.directions import unit
 from nsht.sampling.sphere import Mesh, icosphere
 
+GLYPHS = {
+    "odf": "Diffusion ODF",
+    "fod": "Fibre ODF",
+    "peaks": "Diffusion ODF peaks",
+    "fod_peaks": "Fibre ODF peaks",
+}
 NORMALISATIONS = {
     "gfa": "Min-max, sized by GFA",
     "minmax": "Min-max, all one size",
@@ -24,6 +30,7 @@ NORMALISATIONS = {
 
 # Without this floor, a region of fluid alone would have its noise drawn at full size.
 LOWEST_FULL_SIZE_GFA = 0.2
+LARGEST_RADIUS = 2.0
 _FULL_SIZE_PERCENTILE = 95
 _ROUND_CONTRAST = 1e-4
 
@@ -32,7 +39,8 @@ _ROUND_CONTRAST = 1e-4
 class Shapes:
     """Glyphs on one ``mesh``: ``radii`` (glyphs, vertices), unit ``normals`` (glyphs, vertices, 3).
 
-    A full-sized glyph has radius 1. Only the "common" normalisation exceeds it.
+    A full-sized glyph has radius 1. Only the "common" normalisation exceeds it, and one wild
+    voxel cannot hide the rest: it is shrunk to ``LARGEST_RADIUS``.
     """
 
     mesh: Mesh
@@ -62,20 +70,17 @@ def direction_colours(vectors: Array) -> Array:
 
 def default_normalisation(name: str) -> str:
     """What suits the map ``name``: a fibre ODF's size is its fibre density, so it is kept."""
-    return "common" if name == "fod" else "gfa"
+    return "common" if name.startswith("fod") else "gfa"
 
 
 def full_size(coefficients: Array, normalisation: str) -> float:
     """The GFA ("gfa") or amplitude ("common") that suits a full-sized glyph among these ODFs."""
     series = _finite(coefficients)
     series = series[:, series.any(axis=0)]
-    if not series.size:
-        return 1.0
     if normalisation == "gfa":
-        return max(float(np.percentile(_gfa(series), _FULL_SIZE_PERCENTILE)), LOWEST_FULL_SIZE_GFA)
+        return _typical_top(_gfa(series), LOWEST_FULL_SIZE_GFA)
     values, _ = _matrices(icosphere(3), lmax_of(len(series)))
-    height = float(np.percentile((series.T @ values).max(axis=1), _FULL_SIZE_PERCENTILE))
-    return height if height > 0 else 1.0
+    return _typical_top((series.T @ values).max(axis=1))
 
 
 def glyph_shapes(
@@ -86,10 +91,7 @@ def glyph_shapes(
     ``reference`` is ``full_size`` of these glyphs unless given; give it to keep sizes steady as
     a region moves. Negative lobes are not drawn; an empty or non-finite voxel has radius 0.
     """
-    if normalisation not in NORMALISATIONS:
-        raise NSHTError(
-            f"The normalisation must be one of {', '.join(NORMALISATIONS)}, not {normalisation!r}."
-        )
+    _check(normalisation)
     series = _finite(coefficients)
     values, slopes = _matrices(mesh, lmax_of(len(series)))
     radii = series.T @ values
@@ -104,13 +106,44 @@ def glyph_shapes(
     return Shapes(mesh, radii, _unit_normals(scaled, slopes))
 
 
+def peak_lines(peaks: Array, normalisation: str = "gfa", gfa: Array | None = None) -> Array:
+    """Half of each line (glyphs, lines, 3) for ``peaks`` (3 x lines, glyphs); full size is 1.
+
+    Without the ``gfa`` of each glyph, that normalisation falls back on a common scale.
+    """
+    _check(normalisation)
+    lines = np.nan_to_num(np.asarray(peaks, np.float32).T, posinf=0, neginf=0)
+    lines = lines.reshape(len(lines), len(peaks) // 3, 3)
+    top = np.linalg.norm(lines, axis=-1).max(axis=1)
+    if normalisation in ("minmax", "max"):
+        size = np.ones_like(top)
+    elif normalisation == "gfa" and gfa is not None:
+        gfa = np.nan_to_num(gfa)
+        size = np.minimum(gfa / _typical_top(gfa[top > 0], LOWEST_FULL_SIZE_GFA), 1)
+    else:
+        size = np.minimum(top / _typical_top(top[top > 0]), LARGEST_RADIUS)
+    return lines * np.divide(size, top, out=np.zeros_like(top), where=top > 0)[:, None, None]
+
+
+def _check(normalisation: str) -> None:
+    if normalisation not in NORMALISATIONS:
+        raise NSHTError(
+            f"The normalisation must be one of {', '.join(NORMALISATIONS)}, not {normalisation!r}."
+        )
+
+
+def _typical_top(values: Array, lowest: float = 1e-30) -> float:
+    return max(float(np.percentile(values, _FULL_SIZE_PERCENTILE)), lowest) if values.size else 1.0
+
+
 def _floor_and_gain(
     series: Array, amplitudes: Array, normalisation: str, reference: float | None
 ) -> tuple[Array, Array]:
     top = amplitudes.max(axis=1)
     floor, size = np.zeros_like(top), np.ones_like(top)
     if normalisation == "common":
-        return floor, size / np.float32(reference or full_size(series, normalisation))
+        full = np.float32(reference or full_size(series, normalisation))
+        return floor, size / np.maximum(full, top / LARGEST_RADIUS)
     if normalisation != "max":
         bottom = np.maximum(amplitudes.min(axis=1), 0)
         # A round ODF stays round: stretching it would draw rounding error.

@@ -1,0 +1,52 @@
+"""The grey image behind the glyphs, cut from a volume on any grid."""
+
+import numpy as np
+from PIL import Image
+from scipy.ndimage import map_coordinates
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.glyphs.view import Frame, Section
+
+# White would outshine the glyphs.
+_BRIGHTEST = 165
+_SAMPLES_PER_VOXEL = 4
+
+
+def backdrop(volume: Array, affine: Array, section: Section, frame: Frame) -> Image.Image:
+    """``volume`` (its first, if it is a series) where ``section`` passes through it."""
+    volume = np.atleast_3d(volume)
+    volume = volume[(..., *[0] * (volume.ndim - 3))]
+    volume = np.nan_to_num(volume.astype(np.float32), copy=False, posinf=0, neginf=0)
+    voxels = _voxels_under(affine, section, frame)
+    inside = ((voxels >= -0.5) & (voxels <= np.array(volume.shape) - 0.5)).all(axis=-1)
+    if not inside.any():
+        raise NSHTError(
+            "The background image does not overlap this slice. Register it to the scan first."
+        )
+    values = map_coordinates(volume, voxels[inside].T, order=1, mode="nearest")
+    darkest, brightest = _window(volume)
+    grey = np.zeros(inside.shape, np.uint8)
+    grey[inside] = _BRIGHTEST * np.clip((values - darkest) / (brightest - darkest), 0, 1)
+    return Image.fromarray(grey).resize((frame.width, frame.height), Image.Resampling.BILINEAR)
+
+
+def _voxels_under(affine: Array, section: Section, frame: Frame) -> Array:
+    """Voxel coordinates (rows, columns, 3) across the frame, as finely as the volume merits."""
+    finest = np.linalg.norm(affine[:3, :3], axis=0).min() / _SAMPLES_PER_VOXEL
+    pixels = np.array([frame.width, frame.height])
+    extent = pixels * frame.mm_per_pixel
+    counts = np.minimum(np.ceil(extent / finest), pixels).astype(int)
+    across, down = ((np.arange(n) + 0.5) * mm / n for n, mm in zip(counts, extent, strict=True))
+    depth = section.on_page(section.index * np.eye(3)[section.voxel_axis])[2]
+    page = np.broadcast_arrays(frame.left + across, frame.top - down[:, None], depth)
+    world = np.stack(page, axis=-1) @ section.axes
+    return (world - affine[:3, 3]) @ np.linalg.inv(affine[:3, :3]).T
+
+
+def _window(volume: Array) -> tuple[float, float]:
+    """From the whole volume, so that every slice and region of it has the same greys."""
+    tissue = volume[volume != 0]
+    low, high = np.percentile(tissue, [0.5, 99]) if tissue.size else (0, 0)
+    darkest = min(float(low), 0)
+    return darkest, float(high) if high > darkest else darkest + 1
