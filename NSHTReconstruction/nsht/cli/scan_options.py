@@ -1,0 +1,74 @@
+"""The argument and options that name a scan, shared by every command that reads one.
+
+@click.command()
+@scan_options()
+def command(source: ScanSource) -> None:
+    scan = source.load()
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from nsht.pipeline.scan import Scan
+
+_FILE = click.Path(path_type=Path)
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "bval": {"type": _FILE, "help": "FSL b-values, if not beside the scan under its name."},
+    "bvec": {"type": _FILE, "help": "FSL vectors, if not beside the scan under its name."},
+    "grad": {"type": _FILE, "help": "An MRtrix table (x y z b, world axes) in place of those."},
+    "series": {"metavar": "NUMBER", "help": "The DICOM series to read, if there are several."},
+    "fix_table": {
+        "metavar": "FIX",
+        "help": "Flip or swap the table's axes as a warning proposes, such as flip-x.",
+    },
+    "b_scaling": {
+        "type": click.Choice(["auto", "yes", "no"]),
+        "default": "auto",
+        "show_default": True,
+        "help": "Multiply each b-value by its vector's squared length.",
+    },
+    "zero_vectors": {
+        "type": click.Choice(["auto", "baseline", "trace"]),
+        "default": "auto",
+        "show_default": True,
+        "help": "What a volume with a high b-value and no direction is.",
+    },
+}
+
+Command = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class ScanSource:
+    """The scan that a command line names; ``options`` are keywords of ``load_scan``."""
+
+    path: Path
+    options: dict[str, Any]
+
+    def load(self, *, mask: Path | None = None, sigma_map: Path | None = None) -> "Scan":
+        from nsht.formats.scan import load_scan
+
+        return load_scan(self.path, mask=mask, sigma_map=sigma_map, **self.options)
+
+
+def scan_options(*, required: bool = True) -> Callable[[Command], Command]:
+    """Add SCAN and its options. The command gets them as ``source``, or None with no SCAN."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(scan: Path | None, **values: Any) -> Any:
+            options = {name: values.pop(name) for name in _OPTIONS}
+            return command(source=None if scan is None else ScanSource(scan, options), **values)
+
+        decorated: Command = gather
+        for name, details in reversed(_OPTIONS.items()):
+            decorated = click.option(f"--{name.replace('_', '-')}", **details)(decorated)
+        return click.argument("scan", type=_FILE, required=required)(decorated)
+
+    return decorate

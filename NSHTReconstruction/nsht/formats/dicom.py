@@ -1,0 +1,175 @@
+"""DICOM folders, zips and files, converted by dcm2niix in a private temporary folder."""
+
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from nsht.errors import MissingPackageError, NSHTError, require
+from nsht.formats.images import read_stored
+from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
+from nsht.formats.text import read_text
+from nsht.formats.voxels import MOST_VOXEL_BYTES, StoredImage
+from nsht.sampling.gradients import HIGHEST_BASELINE_B
+
+MOST_ZIP_MEMBERS = 1_000_000
+# Scans shrink to a half or a quarter; only a file made to fill the disk comes near this.
+HIGHEST_ZIP_RATIO = 200
+_SMALL_ZIP_BYTES = 100 * 2**20
+# dcm2niix's own words can hold names and paths, so they are not passed on.
+_CONCERNS = {
+    r"missing images|interslice distance varies|slice positions repeated": (
+        "dcm2niix found slices missing or unevenly spaced. Check that the series is complete."
+    ),
+    r"(check|validate)[^\n]*(vectors|bvec|gradient)|gradient directions only tested": (
+        "dcm2niix is unsure of the gradient directions for this kind of scan. Check the fibres "
+        "against known anatomy."
+    ),
+}
+
+
+class SeriesChoiceError(NSHTError):
+    """There are several diffusion series. ``choices`` are labels that ``series=`` accepts."""
+
+    def __init__(self, message: str, choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.choices = tuple(choices)
+
+
+def read_dicom(path: Path, series: str | int | None = None) -> StoredImage:
+    """The one diffusion series, or the chosen one. A single file stands for its folder."""
+    program = _converter()
+    try:
+        with tempfile.TemporaryDirectory(prefix="nsht-") as scratch:
+            converted = Path(scratch, "converted")
+            converted.mkdir()
+            if path.is_dir():
+                log = _convert(program, path, converted, depth=9)
+            elif _is_zip(path):
+                log = _convert(program, _unpack(path, Path(scratch, "dicom")), converted, depth=1)
+            else:
+                log = _convert(program, path.parent, converted, depth=0)
+            chosen = _choose(path, _diffusion_series(path, converted), series)
+            image = read_stored(chosen)
+            bvals = parse_bvals(read_text(chosen.with_suffix(".bval")))
+            bvecs = parse_bvecs(read_text(chosen.with_suffix(".bvec")))
+    except OSError as error:
+        raise NSHTError(
+            f"Cannot convert {path}: {error.strerror or error}. Check that it can be read, and "
+            f"that there is room in {tempfile.gettempdir()}."
+        ) from error
+    notes = [note for pattern, note in _CONCERNS.items() if re.search(pattern, log, re.I)]
+    table = (bvals, fsl_to_world(bvecs, image.affine))
+    return replace(image, table=table, warnings=(*image.warnings, *notes))
+
+
+def _converter() -> str:
+    try:
+        return str(require("dcm2niix", "dcm2niix", "Reading DICOM").bin)
+    except MissingPackageError:
+        if installed := shutil.which("dcm2niix"):
+            return installed
+        raise
+
+
+def _is_zip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"PK"
+
+
+def _unpack(archive: Path, folder: Path) -> Path:
+    """Members get numbers for names, so no name or link in the zip can lead out of the folder."""
+    folder.mkdir()
+    try:
+        with zipfile.ZipFile(archive) as source:
+            members = [
+                member
+                for member in source.infolist()
+                if member.file_size and not member.filename.startswith("__MACOSX/")
+            ]
+            _check_room(archive, members, folder)
+            for number, member in enumerate(members):
+                with source.open(member) as packed, open(folder / f"{number}.dcm", "xb") as file:
+                    shutil.copyfileobj(packed, file)
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
+        raise NSHTError(
+            f"{archive} is cut short, damaged, encrypted or packed in an unusual way. "
+            "Unpack it yourself and name the folder."
+        ) from error
+    return folder
+
+
+def _check_room(archive: Path, members: list[zipfile.ZipInfo], folder: Path) -> None:
+    # zipfile never yields more than a member's stated size.
+    size = sum(member.file_size for member in members)
+    plausible = max(_SMALL_ZIP_BYTES, HIGHEST_ZIP_RATIO * archive.stat().st_size)
+    room = shutil.disk_usage(folder).free // 2
+    if len(members) > MOST_ZIP_MEMBERS or size > min(plausible, room, MOST_VOXEL_BYTES):
+        raise NSHTError(
+            f"{archive} would unpack to {len(members):,} files of {size / 2**30:.1f} GB, beyond "
+            "the limits or the free temporary space. Unpack the diffusion series yourself."
+        )
+
+
+def _convert(program: str, source: Path, target: Path, *, depth: int) -> str:
+    # "-g i" ignores the user's saved defaults; names hold only the series number. The source is
+    # given as the working folder, because dcm2niix cannot open every path on Windows.
+    options = ["-g", "i", "-z", "n", "-b", "y", "-ba", "y", "-f", "%s", "-d", str(depth)]
+    done = subprocess.run(
+        [program, *options, "-o", str(target), "."],
+        cwd=source,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    return (done.stdout + done.stderr).decode(errors="replace")
+
+
+def _diffusion_series(path: Path, folder: Path) -> dict[str, Path]:
+    """Each converted image that has directions, under a label such as "5: DTI (65 volumes)"."""
+    images = sorted(folder.glob("*.nii"), key=lambda image: (len(image.stem), image.stem))
+    if not images:
+        raise NSHTError(
+            f"{path} holds no whole DICOM images. If the scan is a NIfTI, NRRD or MRtrix file, "
+            "unpack it if need be and name the file itself."
+        )
+    found = {}
+    for image in images:
+        if image.with_suffix(".bvec").exists() and image.with_suffix(".bval").exists():
+            bvals = parse_bvals(read_text(image.with_suffix(".bval")))
+            if bvals.max() > HIGHEST_BASELINE_B:
+                found[f"{image.stem}: {_description(image)} ({len(bvals)} volumes)"] = image
+    if not found:
+        raise NSHTError(
+            f"None of the {len(images)} DICOM series in {path} has diffusion directions. Export "
+            "the original diffusion series, not a derived map, with its private tags kept."
+        )
+    return found
+
+
+def _description(image: Path) -> str:
+    try:
+        details = json.loads(read_text(image.with_suffix(".json")), strict=False)
+    except (NSHTError, ValueError):
+        details = {}
+    return str(details.get("SeriesDescription") or details.get("ProtocolName") or "diffusion")
+
+
+def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Path:
+    matching = [
+        image
+        for label, image in found.items()
+        if series is None or str(series) in (label, image.stem)
+    ]
+    if len(matching) == 1:
+        return matching[0]
+    fault = "several diffusion series" if series is None else f"no diffusion series {series!r}"
+    raise SeriesChoiceError(
+        f"{path} holds {fault}. Choose by number with --series: {'; '.join(found)}.", list(found)
+    )

@@ -1,0 +1,176 @@
+"""A result folder: NIfTI maps, and the report.json that lists them and marks them complete.
+
+A new result is written to a hidden folder first. The earlier one is then linked into a second
+hidden folder, where it stays whole while the names change hands, report.json last.
+"""
+
+import json
+import os
+import shutil
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nsht.errors import NSHTError
+from nsht.formats.atomic import check_writable, duplicate, write_new, writing
+from nsht.formats.files import PathLike
+from nsht.formats.images import read_image
+from nsht.formats.nifti import write_nifti
+from nsht.formats.text import read_text
+from nsht.formats.voxels import StoredImage
+from nsht.pipeline.result import FORMAT_VERSION, Reconstruction
+
+REPORT = "report.json"
+_STEMS = {
+    "signal": "signal_sh",
+    "odf": "odf_sh",
+    "fod": "fod_sh",
+    "gfa": "gfa",
+    "peaks": "peaks",
+    "fod_peaks": "fod_peaks",
+    "colour": "colour_gfa",
+    "baseline": "baseline",
+}
+_SPF_STEM = "signal_spf"
+_MAP_FILES = tuple(
+    stem + suffix for stem in (*_STEMS.values(), _SPF_STEM) for suffix in (".nii.gz", ".nii")
+)
+_PARTIAL, _EARLIER = ".nsht-partial-", ".nsht-earlier"
+
+
+def check_output_folder(folder: PathLike, force: bool = False) -> None:
+    """Fail now, before any long work, if a result could not be saved there."""
+    folder = Path(folder)
+    if not force and os.path.exists(_complete_copy(folder) / REPORT):
+        raise NSHTError(
+            f"{folder} already holds a result. Choose another folder, or overwrite with --force."
+        )
+    check_writable([folder / name for name in (REPORT, *_MAP_FILES)], force=force)
+
+
+def save_result(
+    result: Reconstruction,
+    folder: PathLike,
+    *,
+    compress: bool = True,
+    force: bool = False,
+    threads: int | None = None,
+) -> None:
+    """Write the maps and the report. With ``force`` they replace an earlier result as a whole."""
+    folder = Path(folder)
+    check_output_folder(folder, force)
+    stems = _STEMS | ({} if result.report.get("zeta") is None else {"signal": _SPF_STEM})
+    files = {name: stems[name] + (".nii.gz" if compress else ".nii") for name in result.maps}
+    report = {"format_version": FORMAT_VERSION, **result.report, "files": files}
+    text = json.dumps(report, indent=2, default=lambda array: array.tolist()) + "\n"
+    with writing(folder, [folder]):
+        _restore_earlier(folder)
+        for abandoned in folder.glob(f"{_PARTIAL}*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        staging = folder / f"{_PARTIAL}{os.urandom(4).hex()}"
+        try:
+            staging.mkdir()
+            for name, file in files.items():
+                image = StoredImage(result.maps[name], result.affine)
+                write = partial(write_nifti, image=image, compress=compress, threads=threads)
+                write_new(staging / f"{file}.partial", write)
+            write_new(staging / f"{REPORT}.partial", text.encode())
+            check_output_folder(folder, force)
+            _take_over(folder, staging, [*files.values(), REPORT])
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> Reconstruction:
+    """Read a result folder: every map, or those of ``outputs`` that it has."""
+    folder = Path(folder)
+    folder = _complete_copy(folder.parent if folder.name == REPORT else folder)
+    report = read_report(folder)
+    files = report.pop("files")
+    wanted = [name for name in files if outputs is None or name in outputs]
+    if not wanted:
+        raise NSHTError(
+            f"The result in {folder} has only {', '.join(files)}. "
+            f"Reconstruct again with {' or '.join(outputs or ())} among the outputs."
+        )
+    images = {name: read_image(folder / files[name]) for name in wanted}
+    if len({image.data.shape[:3] for image in images.values()}) > 1:
+        raise NSHTError(f"The maps in {folder} differ in shape. Reconstruct again.")
+    maps = {name: image.data for name, image in images.items()}
+    for name in {"signal", "odf", "fod"} & set(maps):
+        # A series with L=0 has one coefficient, which a reader takes for a plain volume.
+        maps[name] = maps[name].reshape((*maps[name].shape[:3], -1), order="F")
+    return Reconstruction(maps, images[wanted[0]].affine, report)
+
+
+def read_report(folder: PathLike) -> dict[str, Any]:
+    """The report of a complete result; its ``files`` entry names the file of each map."""
+    path = _complete_copy(Path(folder)) / REPORT
+    if not os.path.exists(path):
+        raise NSHTError(
+            f"{folder} holds no complete result: there is no {REPORT}. "
+            "Name a folder that 'nsht reconstruct' wrote."
+        )
+    damaged = NSHTError(f"{path} is damaged, or is another program's report. Reconstruct again.")
+    try:
+        report: dict[str, Any] = json.loads(read_text(path))
+        if report["format_version"] > FORMAT_VERSION:
+            raise NSHTError(
+                f"The result in {folder} has format version {report['format_version']}, and this "
+                f"program reads up to {FORMAT_VERSION}. Install a newer version."
+            )
+        if not report["files"] or not set(report["files"].values()) <= set(_MAP_FILES):
+            raise damaged
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        raise damaged from error
+    return report
+
+
+def _complete_copy(folder: Path) -> Path:
+    """The folder, or the earlier result in it if a save was killed while names changed hands."""
+    interrupted = not os.path.exists(folder / REPORT) and os.path.isdir(folder / _EARLIER)
+    return folder / _EARLIER if interrupted else folder
+
+
+def _listed_files(folder: Path) -> list[str]:
+    try:
+        return list(read_report(folder)["files"].values())
+    except NSHTError:
+        return []
+
+
+def _take_over(folder: Path, staging: Path, names: list[str]) -> None:
+    """Replace the earlier result's files, and any others that bear the new names."""
+    candidates = dict.fromkeys([REPORT, *_listed_files(folder), *names])
+    replaced = [name for name in candidates if (folder / name).exists()]
+    backup = staging / "earlier"
+    backup.mkdir()
+    for name in replaced:
+        duplicate(folder / name, backup / name)
+    (backup / "incoming").write_text("\n".join(names))
+    try:
+        os.replace(backup, folder / _EARLIER)
+        for name in replaced:
+            (folder / name).unlink()
+        for name in names:
+            os.replace(staging / f"{name}.partial", folder / name)
+    finally:
+        _restore_earlier(folder)
+
+
+def _restore_earlier(folder: Path) -> None:
+    """Undo a take-over that did not reach its report, and drop the hidden earlier result."""
+    earlier = folder / _EARLIER
+    if not earlier.is_dir():
+        return
+    if not (folder / REPORT).exists():
+        incoming = (earlier / "incoming").read_text().split()
+        for name in (*_MAP_FILES, REPORT):
+            if name in incoming or (earlier / name).exists():
+                (folder / name).unlink(missing_ok=True)
+            if (earlier / name).exists():
+                duplicate(earlier / name, folder / name)
+    # Renamed first, so that a half-deleted copy is never taken for the earlier result.
+    discarded = folder / f"{_PARTIAL}{os.urandom(4).hex()}"
+    os.replace(earlier, discarded)
+    shutil.rmtree(discarded, ignore_errors=True)

@@ -1,0 +1,169 @@
+"""A scan from whatever files it came in, and back to NIfTI."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.formats import sidecars
+from nsht.formats.atomic import Content, write_files
+from nsht.formats.files import PathLike, reading
+from nsht.formats.images import read_on_grid, read_stored
+from nsht.formats.nifti import write_nifti
+from nsht.formats.tables import (
+    fsl_text,
+    fsl_to_world,
+    parse_bvals,
+    parse_bvecs,
+    parse_mrtrix,
+    world_to_fsl,
+)
+from nsht.formats.text import read_text
+from nsht.formats.voxels import StoredImage
+from nsht.pipeline.meaning import make_scan
+from nsht.pipeline.scan import Scan
+from nsht.pipeline.table_check import apply_table_fix
+
+
+def load_scan(
+    path: PathLike,
+    *,
+    bval: PathLike | None = None,
+    bvec: PathLike | None = None,
+    grad: PathLike | None = None,
+    mask: PathLike | None = None,
+    sigma_map: PathLike | None = None,
+    series: str | int | None = None,
+    fix_table: str | None = None,
+    b_scaling: str = "auto",
+    zero_vectors: str = "auto",
+) -> Scan:
+    """Read a NIfTI, NRRD or MRtrix image, or a DICOM folder, zip or file.
+
+    Args:
+        path: The image. Its gradients come from its header, or from files beside it.
+        bval, bvec: FSL files, where they are not found by name.
+        grad: A table of x y z b in world RAS, in place of those.
+        mask, sigma_map: Images on the scan's grid that replace the automatic mask and noise level.
+        series: The number or label of a DICOM series, where there are several.
+        fix_table: A flip or swap of the table's axes, as a warning names it.
+        b_scaling: Whether b is to be multiplied by the squared vector length: "yes", "no", "auto".
+        zero_vectors: What a weighted volume with no direction is: "baseline", "trace", "auto".
+    """
+    path = Path(path)
+    if grad is not None and (bval is not None or bvec is not None):
+        raise NSHTError("Give either --grad, or --bval and --bvec, not both.")
+    if _is_dicom(path):
+        from nsht.formats.dicom import read_dicom
+
+        image = read_dicom(path, series)
+    elif series is not None:
+        raise NSHTError(f"{path} is one image, not DICOM. Leave out --series.")
+    else:
+        image = read_stored(path, mapped=True)
+    if image.data.ndim != 4:
+        raise NSHTError(
+            f"{path} is a single volume. A diffusion scan is a 4-D series, one volume a direction."
+        )
+    if grad is not None or bval is not None or bvec is not None or image.table is None:
+        image = _with_table_from_files(image, path, bval, bvec, grad)
+    assert image.table is not None
+    grid = (image.data.shape[:3], image.affine)
+    scan = make_scan(
+        image.data,
+        image.affine,
+        *image.table,
+        slope=image.slope,
+        intercept=image.intercept,
+        warnings=image.warnings,
+        mask=None if mask is None else _read_mask(mask, *grid),
+        sigma_map=None if sigma_map is None else _read_sigma_map(sigma_map, *grid),
+        b_scaling=b_scaling,
+        zero_vectors=zero_vectors,
+    )
+    return scan if fix_table is None else apply_table_fix(scan, fix_table)
+
+
+def save_scan(scan: Scan, path: PathLike, *, force: bool = False) -> None:
+    """Write a .nii or .nii.gz file, with FSL's .bval and .bvec beside it."""
+    path = Path(path)
+    if not path.name.lower().endswith((".nii", ".nii.gz")):
+        raise NSHTError(f"A scan is saved as NIfTI. End the name {path} with .nii.gz or .nii.")
+    table, stem = scan.gradients, sidecars.image_stem(path)
+    bvals, bvecs = fsl_text(table.bvals, world_to_fsl(table.directions, scan.affine))
+    image = StoredImage(scan.data, scan.affine, scan.slope, scan.intercept)
+    files: dict[Path, Content] = {
+        path.with_name(f"{stem}.bval"): bvals.encode(),
+        path.with_name(f"{stem}.bvec"): bvecs.encode(),
+        path: partial(write_nifti, image=image, compress=path.suffix.lower() == ".gz"),
+    }
+    write_files(files, force=force)
+
+
+def _is_dicom(path: Path) -> bool:
+    if os.path.isdir(path):
+        return True
+    with reading(path) as stream:
+        start = stream.read(132)
+    return start.startswith(b"PK") or start[128:] == b"DICM"
+
+
+def _with_table_from_files(
+    image: StoredImage,
+    path: Path,
+    bval: PathLike | None,
+    bvec: PathLike | None,
+    grad: PathLike | None,
+) -> StoredImage:
+    for find in (sidecars.find_own, sidecars.find_inherited, sidecars.find_shared):
+        if grad is not None or (bval and bvec):
+            break
+        shared = find is sidecars.find_shared
+        bval, bvec = bval or find(path, "bval"), bvec or find(path, "bvec")
+        if find is sidecars.find_own and not (bval or bvec):
+            grad = find(path, "grad")
+        # "data" is FSL's own name for the image that goes with them.
+        if shared and sidecars.image_stem(path) != "data":
+            note = (
+                "The gradients come from the folder's bvals and bvecs files, which do not bear "
+                "the image's name. If they belong to another scan, give --bval and --bvec."
+            )
+            image = replace(image, warnings=(*image.warnings, note))
+    if grad is not None:
+        bvals, vectors = parse_mrtrix(read_text(grad), str(grad))
+        counts = [(grad, len(bvals), "rows")]
+    elif bval and bvec:
+        bvals = parse_bvals(read_text(bval), str(bval))
+        vectors = fsl_to_world(parse_bvecs(read_text(bvec), str(bvec)), image.affine)
+        counts = [(bval, len(bvals), "b-values"), (bvec, len(vectors), "vectors")]
+    else:
+        missing = " and ".join(n for n, found in ((".bval", bval), (".bvec", bvec)) if not found)
+        raise NSHTError(
+            f"Found no {missing} file for {path}. Put the table beside it under the same name, "
+            "or give --bval and --bvec, or --grad."
+        )
+    for source, count, what in counts:
+        if count != image.data.shape[3]:
+            raise NSHTError(
+                f"{path} has {image.data.shape[3]} volumes but {source} has {count} {what}. "
+                "Check that they belong to the same scan."
+            )
+    return replace(image, table=(bvals, vectors))
+
+
+def _read_mask(path: PathLike, shape: tuple[int, ...], affine: Array) -> Array:
+    mask = read_on_grid(path, shape, affine, "mask") > 0
+    if not mask.any():
+        raise NSHTError(f"The mask {path} is empty. Give one that is above 0 inside the brain.")
+    return mask
+
+
+def _read_sigma_map(path: PathLike, shape: tuple[int, ...], affine: Array) -> Array:
+    sigma = read_on_grid(path, shape, affine, "noise map").astype(np.float32)
+    if not (np.isfinite(sigma) & (sigma > 0)).any():
+        raise NSHTError(f"The noise map {path} is nowhere above 0. Give σ in the scan's units.")
+    return sigma

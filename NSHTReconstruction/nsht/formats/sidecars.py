@@ -1,0 +1,75 @@
+"""Finding the gradient files that belong to an image."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+from nsht.errors import NSHTError
+from nsht.formats.text import read_text
+
+_IMAGE_SUFFIX = re.compile(r"\.(nii|hdr|img|nrrd|nhdr|mif|mih)(\.gz)?$", re.I)
+_ENDINGS = {
+    "bval": r"[._]bvals?(\.(txt|csv|tsv))?",
+    "bvec": r"[._]bvecs?(\.(txt|csv|tsv))?|\.eddy_rotated_bvecs",
+    "grad": r"\.b|\.grad",
+}
+# Dataset, subject, session, dwi.
+_BIDS_DEPTH = 4
+
+
+def image_stem(path: Path) -> str:
+    """The file's name without its image suffix, such as .nii.gz."""
+    return _IMAGE_SUFFIX.sub("", path.name)
+
+
+def find_own(image: Path, kind: str) -> Path | None:
+    """The "bval", "bvec" or "grad" file that bears the image's name."""
+    names = "|".join(re.escape(_folded(name)) for name in (image_stem(image), image.name))
+    return _only(_matching(image.parent, f"({names})({_ENDINGS[kind]})"), image, kind)
+
+
+def find_inherited(image: Path, kind: str) -> Path | None:
+    """The nearest "bval" or "bvec" file that applies to the image by BIDS's inheritance rule."""
+    *entities, suffix = _folded(image_stem(image)).split("_")
+    if suffix != "dwi" or not entities or not entities[0].startswith("sub-"):
+        return None
+    # Links are not followed: in a DataLad dataset they lead out of the BIDS tree.
+    folders = list(image.absolute().parents)[:_BIDS_DEPTH]
+    roots = [(folder / "dataset_description.json").exists() for folder in folders]
+    for folder in folders[: roots.index(True) + 1 if any(roots) else 1]:
+        named = {
+            path: set(_folded(path.name).split("_")[:-1])
+            for path in _matching(folder, rf"(.*_)?dwi\.{kind}")
+        }
+        if fitting := {path: len(own) for path, own in named.items() if own <= set(entities)}:
+            closest = max(fitting.values())
+            return _only([path for path in fitting if fitting[path] == closest], image, kind)
+    return None
+
+
+def find_shared(image: Path, kind: str) -> Path | None:
+    """A file called just bvals or bvecs, as in FSL's and the Human Connectome Project's folders."""
+    return _only(_matching(image.parent, rf"{kind}s?(\.txt)?"), image, kind)
+
+
+def _folded(name: str) -> str:
+    # macOS stores accents apart from their letters.
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _matching(folder: Path, pattern: str) -> list[Path]:
+    with suppress(OSError):
+        return sorted(p for p in folder.iterdir() if re.fullmatch(pattern, _folded(p.name)))
+    return []
+
+
+def _only(found: list[Path], image: Path, kind: str) -> Path | None:
+    exact = [path for path in found if path.name.startswith(image_stem(image))]
+    found = exact or found
+    if len(found) > 1 and len({tuple(read_text(path).split()) for path in found}) > 1:
+        raise NSHTError(
+            f"{' and '.join(path.name for path in found)} differ, and either could belong to "
+            f"{image.name}. Choose one with --{kind}."
+        )
+    return found[0] if found else None

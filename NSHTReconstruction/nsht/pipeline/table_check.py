@@ -1,0 +1,207 @@
+"""Finding a flipped or swapped gradient table by fibre continuity.
+
+Tissue changes less along its fibres than across them (Aganj, Sci Rep 8:16541, 2018). At a sample
+of voxels we fit the anisotropic part A of the diffusion tensor, and the structure tensor J that
+says in which directions A changes. Under the right table the two are opposed. A table that is off
+by R yields R'AR, so one 9 x 9 sum of A against J scores every candidate.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.bases.conventions import fsl_frame
+from nsht.errors import NSHTError
+from nsht.pipeline.meaning import spread_voxels
+from nsht.pipeline.scan import Scan
+from nsht.sampling.gradients import GradientTable
+
+_WORLD = "world-"
+_ORDERS = {
+    "": (0, 1, 2),
+    "swap-xy": (1, 0, 2),
+    "swap-xz": (2, 1, 0),
+    "swap-yz": (0, 2, 1),
+    "order-yzx": (1, 2, 0),
+    "order-zxy": (2, 0, 1),
+}
+# Negating two axes is the same as negating the third, since a direction equals its opposite.
+_FLIPS = {"": (1, 1, 1), "flip-x": (-1, 1, 1), "flip-y": (1, -1, 1), "flip-z": (1, 1, -1)}
+_FIXES = {
+    ",".join(filter(None, (order, flip))): np.diag(_FLIPS[flip]) @ np.eye(3)[list(_ORDERS[order])]
+    for order, flip in itertools.product(_ORDERS, _FLIPS)
+    if order or flip
+}
+_CANDIDATE_VOXELS = 40_000
+_FITTED_VOXELS = 6000
+_SEED_VOXELS = 2500
+_MOST_VOLUMES = 48
+_FEWEST_SEEDS = 100
+# Evidence is counted by blocks of this many voxels a side, as neighbours are not independent.
+_BLOCK = 4
+_LEAST_Z = 5.0
+_LEAST_GAIN = 0.3
+
+
+@dataclass(frozen=True)
+class TableFix:
+    """A change that makes fibres continuous. ``name`` is what ``--fix-table`` takes."""
+
+    name: str
+    message: str
+
+
+def check_table(scan: Scan) -> TableFix | None:
+    """The flip or swap that the scan clearly asks for, if any. Nothing is changed."""
+    evidence = _evidence(scan)
+    if evidence is None:
+        return None
+    names = [*_FIXES, *(_WORLD + name for name in _FIXES)]
+    matrices = [np.eye(3), *(_fix_matrix(name, scan.affine) for name in names)]
+    scores = evidence @ np.array([np.kron(matrix, matrix).ravel() for matrix in matrices]).T
+    present, scores = scores[:, 0], scores[:, 1:]
+    best = int(scores.sum(axis=0).argmax())
+    # Tables far more often go wrong in image axes; on a straight scan the two sets coincide.
+    in_image = int(scores[:, : len(_FIXES)].sum(axis=0).argmax())
+    if _z_score(scores[:, best] - scores[:, in_image]) < 3 or _alike(
+        matrices[best + 1], matrices[in_image + 1]
+    ):
+        best = in_image
+    gain = scores[:, best] - present
+    if (
+        min(_z_score(gain), _z_score(scores[:, best])) < _LEAST_Z
+        or gain.sum() < _LEAST_GAIN * scores[:, best].sum()
+    ):
+        return None
+    return TableFix(
+        names[best],
+        f"The gradient table looks wrong: fibres are continuous only with {_in_words(names[best])}."
+        f" Nothing was changed; to correct it, give --fix-table {names[best]}.",
+    )
+
+
+def apply_table_fix(scan: Scan, name: str) -> Scan:
+    """The scan with its directions flipped or swapped; a warning records it."""
+    directions = scan.gradients.directions @ _fix_matrix(name, scan.affine).T
+    note = f"As asked, the gradient table was used with {_in_words(name)} ({name})."
+    table = GradientTable(scan.gradients.bvals, directions)
+    return replace(scan, gradients=table, warnings=(*scan.warnings, note))
+
+
+def _fix_matrix(name: str, affine: Array) -> Array:
+    """What a fix does to world vectors. Its x, y and z are a .bvec's rows, or else R, A and S."""
+    if name.removeprefix(_WORLD) not in _FIXES:
+        steps = ", ".join(filter(None, [*_FLIPS, *_ORDERS]))
+        raise NSHTError(
+            f"{name!r} is not a table fix. Give one of {steps}, "
+            "or a swap or order and then a flip, as in swap-xy,flip-x."
+        )
+    frame = np.eye(3) if name.startswith(_WORLD) else fsl_frame(affine)
+    return frame @ _FIXES[name.removeprefix(_WORLD)] @ frame.T
+
+
+def _in_words(name: str) -> str:
+    steps = []
+    for step in name.removeprefix(_WORLD).split(","):
+        action, axes = step.split("-")
+        wording = {
+            "flip": f"{axes} negated",
+            "swap": f"{' and '.join(axes)} exchanged",
+            "order": f"the components in the order {', '.join(axes)}",
+        }
+        steps.append(wording[action])
+    frame = "world" if name.startswith(_WORLD) else "image"
+    return f"{' and then '.join(steps)}, in {frame} axes"
+
+
+def _alike(first: Array, second: Array) -> bool:
+    """Whether two fixes are within 10 degrees of each other."""
+    turn = first @ second.T
+    return bool(np.trace(turn) * np.linalg.det(turn) > 1 + 2 * np.cos(np.radians(10)))
+
+
+def _z_score(by_block: Array) -> float:
+    return float(by_block.sum() / (np.linalg.norm(by_block) + 1e-30))
+
+
+def _evidence(scan: Scan) -> Array | None:
+    """For each block of voxels, the products of -J and A in world axes, as (blocks, 81)."""
+    fit = _anisotropy_fit(scan.gradients)
+    voxels = _bright_voxels(scan)
+    if fit is None or len(voxels) < _FEWEST_SEEDS:
+        return None
+    tensors = _tensors(scan, voxels, *fit)
+    strength = np.linalg.norm(tensors, axis=0)
+    seeds = np.sort(np.argsort(-strength, kind="stable")[: min(_SEED_VOXELS, len(voxels) // 2)])
+    seeds = seeds[strength[seeds] > 1e-4]
+    if len(seeds) < _FEWEST_SEEDS // 2:
+        return None
+    places = np.array(np.unravel_index(voxels[seeds], scan.shape, order="F"))
+    fibres = (tensors[:, seeds] / strength[seeds]).T
+    change = _structure_tensors(scan, places, fit)
+    # Without their means, neither thick slices nor one prevailing direction counts as evidence.
+    products = (change.mean(axis=0) - change)[:, :, None] * (fibres - fibres.mean(axis=0))[:, None]
+    blocks = np.ravel_multi_index(tuple(places // _BLOCK), scan.shape)
+    order = np.argsort(blocks, kind="stable")
+    starts = np.flatnonzero(np.diff(blocks[order], prepend=-1))
+    return np.add.reduceat(products.reshape(-1, 81)[order], starts)
+
+
+def _anisotropy_fit(table: GradientTable) -> tuple[Array, Array] | None:
+    """Some volumes, and the matrix from their log signal to the traceless tensor's 9 entries."""
+    volumes: list[Array] = []
+    rows = []
+    # Contrast between directions is best near b = 1500.
+    for shell in sorted(table.shells, key=lambda shell: abs(np.log(shell.b / 1500))):
+        directions = shell.directions[: _MOST_VOLUMES - sum(map(len, volumes))]
+        if len(directions) > 1:
+            outer = (directions[:, :, None] * directions[:, None]).reshape(-1, 9)
+            rows.append((outer.mean(axis=0) - outer) * min(shell.b / 1500, 1.0))
+            volumes.append(shell.volumes[: len(directions)])
+    if not rows:
+        return None
+    design = np.concatenate(rows)
+    singular = np.linalg.svd(design, compute_uv=False)
+    if len(singular) < 5 or singular[4] <= 0.05 * singular[0]:
+        return None
+    return np.concatenate(volumes), np.linalg.pinv(design, 0.01).astype(np.float32)
+
+
+def _bright_voxels(scan: Scan) -> Array:
+    voxels = spread_voxels(scan.shape, _CANDIDATE_VOXELS)
+    if scan.mask is not None:
+        voxels = voxels[scan.mask[np.unravel_index(voxels, scan.shape, order="F")] != 0]
+    volumes = np.r_[scan.gradients.baselines[:1], scan.gradients.shells[0].volumes[:3]]
+    brightness = np.sqrt(_usable(scan.intensities(voxels, volumes)).astype(float)).sum(axis=0)
+    if not brightness.any():
+        return voxels[:0]
+    voxels = voxels[brightness > 0.75 * np.average(brightness, weights=brightness)]
+    return voxels[np.linspace(0, len(voxels) - 1, min(len(voxels), _FITTED_VOXELS)).astype(int)]
+
+
+def _usable(signal: Array) -> Array:
+    return np.where((signal > 0) & (signal < 1e30), signal, np.float32(0))
+
+
+def _tensors(scan: Scan, voxels: Array, volumes: Array, matrix: Array) -> Array:
+    signal = _usable(scan.intensities(voxels, volumes))
+    # The offset keeps samples at the noise floor from ruling the logarithm.
+    signal += 0.25 * signal.mean(axis=0) + np.float32(1e-30)
+    logarithm = np.log(signal)
+    return matrix @ (logarithm - logarithm.mean(axis=0))
+
+
+def _structure_tensors(scan: Scan, places: Array, fit: tuple[Array, Array]) -> Array:
+    """(voxels, 9), of trace 1. Differences skip the voxel itself, whose noise is in A."""
+    differences = []
+    for step in np.eye(3, dtype=int)[:, :, None]:
+        after, before = (
+            np.ravel_multi_index(tuple(places + sign * step), scan.shape, mode="clip", order="F")
+            for sign in (1, -1)
+        )
+        differences.append(_tensors(scan, after, *fit) - _tensors(scan, before, *fit))
+    slopes = np.tensordot(np.linalg.inv(scan.affine[:3, :3]).T, differences, 1)
+    structure = np.einsum("acn,bcn->nab", slopes, slopes)
+    return structure.reshape(-1, 9) / (np.einsum("naa->n", structure)[:, None] + 1e-30)
