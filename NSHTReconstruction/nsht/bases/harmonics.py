@@ -6,6 +6,8 @@ with the Condon-Shortley sign. It is stored at index l (l + 1) / 2 + m.
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -89,6 +91,18 @@ def zonal_matrix(cosine: Array, lmax: int) -> Array:
     return np.stack(list(legendre(lmax, 0, cosine, cosine).values()), axis=-1)
 
 
+def zonal_coefficients(profile: Callable[[Array], Array], lmax: int) -> Array:
+    """The m = 0 coefficients of an even function of the cosine, which is on its last axis."""
+    cosine, weights = _upper_gauss_nodes(max(32, lmax))
+    return profile(cosine) @ (4 * np.pi * weights[:, None] * zonal_matrix(cosine, lmax))
+
+
+@cache
+def _upper_gauss_nodes(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(2 * count)
+    return nodes[count:], weights[count:]
+
+
 def convolution_gains(lmax: int) -> Array:
     """For each even degree, the factor that turns a zonal coefficient into a Funk-Hecke gain."""
     return np.sqrt(4 * np.pi / (2 * np.arange(0, lmax + 1, 2) + 1))
@@ -96,13 +110,12 @@ def convolution_gains(lmax: int) -> Array:
 
 def sphere_quadrature(lmax: int) -> tuple[Array, Array]:
     """Directions and weights that integrate a product of two even series of ``lmax`` exactly."""
-    heights, weights = np.polynomial.legendre.leggauss(lmax + 2)
-    upper = heights > 0
+    heights, weights = _upper_gauss_nodes(lmax // 2 + 1)
     turns = 2 * lmax + 1
-    z, longitude = np.meshgrid(heights[upper], 2 * np.pi * np.arange(turns) / turns, indexing="ij")
+    z, longitude = np.meshgrid(heights, 2 * np.pi * np.arange(turns) / turns, indexing="ij")
     radius = np.sqrt(1 - z**2)
     directions = np.stack([radius * np.cos(longitude), radius * np.sin(longitude), z], axis=-1)
-    return directions.reshape(-1, 3), np.repeat(weights[upper], turns) * 4 * np.pi / turns
+    return directions.reshape(-1, 3), np.repeat(weights, turns) * 4 * np.pi / turns
 
 
 def sh_rotation(rotation: Array, lmax: int) -> Array:

@@ -1,0 +1,95 @@
+"""Majorize-minimize removal of the bias of Rician and non-central chi noise.
+
+Varadarajan and Haldar (2015), as Bates et al. wrap it round their transforms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.noise.bessel import bessel_ratio, fast_bessel_ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """A linear fit, from samples to fitted samples: ``synthesis @ (gains * (analysis @ d))``.
+
+    ``gains`` has a column for each voxel. Without it, ``analysis`` alone is the whole product.
+    """
+
+    analysis: Array
+    gains: Array | None = None
+    synthesis: Array | None = None
+
+    def __call__(self, samples: Array) -> Array:
+        product = self.analysis @ samples
+        if self.gains is None or self.synthesis is None:
+            return product
+        product *= self.gains
+        return self.synthesis @ product
+
+    def of_voxels(self, voxels: Array) -> "Smoother":
+        if self.gains is None:
+            return self
+        return Smoother(self.analysis, self.gains.take(voxels, axis=1), self.synthesis)
+
+
+@dataclass(frozen=True)
+class Denoiser:
+    """A voxel has converged when its fit moves by less than ``tolerance`` sigma (root mean square).
+
+    With ``update_sigma``, each voxel's sigma follows the paper's update at every iteration.
+    """
+
+    coils: int = 1
+    update_sigma: bool = False
+    tolerance: float = 0.01
+    most_iterations: int = 30
+
+    def __call__(self, magnitudes: Array, sigma: Array, smoother: Smoother) -> tuple[Array, Array]:
+        """The samples whose linear fit is the penalised likelihood estimate, and each sigma.
+
+        ``magnitudes`` is (samples, voxels); float32 takes the fast Bessel ratio. The fit is kept
+        non-negative by a Lagrange multiplier on each sample, which rises while that sample's fit
+        is below zero (Uzawa's method), so the quadratic program shares the loop.
+        """
+        ratio_of = fast_bessel_ratio if magnitudes.dtype == np.float32 else bessel_ratio
+        result, final_sigma = np.empty_like(magnitudes), np.empty_like(sigma)
+        voxels = np.arange(len(sigma))
+        running = np.ones(len(sigma), bool)
+        weighted, multipliers = magnitudes / sigma**2, np.zeros_like(magnitudes)
+        fit = smoother(magnitudes)
+        for iteration in range(1, self.most_iterations + 1):
+            multipliers -= fit
+            np.maximum(multipliers, 0, out=multipliers)
+            argument = np.maximum(fit, 0)
+            argument *= weighted
+            samples = ratio_of(argument, self.coils)
+            samples *= magnitudes
+            if self.update_sigma:
+                sigma = self._next_sigma(magnitudes, fit, samples)
+                weighted = magnitudes / sigma**2
+            samples += multipliers
+            step, fit = fit, smoother(samples)
+            step -= fit
+            moved = np.einsum("sv,sv->v", step, step) / len(step)
+            settled = (moved < (self.tolerance * sigma) ** 2) | (iteration == self.most_iterations)
+            done = np.flatnonzero(settled & running)
+            result[:, voxels[done]], final_sigma[voxels[done]] = samples[:, done], sigma[done]
+            running[done] = False
+            if not running.any():
+                break
+            # Dropping finished voxels costs a copy, so wait until there are many.
+            if running.mean() < 0.6:
+                kept = np.flatnonzero(running)
+                smoother = smoother.of_voxels(kept)
+                state = (voxels, running, sigma, magnitudes, weighted, multipliers, fit)
+                voxels, running, sigma, magnitudes, weighted, multipliers, fit = (
+                    part.take(kept, axis=-1) for part in state
+                )
+        return result, final_sigma
+
+    def _next_sigma(self, magnitudes: Array, fit: Array, unbiased: Array) -> Array:
+        energy = (magnitudes**2 + fit**2) / 2 - fit * unbiased
+        return np.sqrt(np.maximum(energy.mean(axis=0) / self.coils, 1e-12))

@@ -1,0 +1,49 @@
+"""The automatic brain mask."""
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.pipeline.attenuation import mean_baseline
+from nsht.pipeline.memo import per_scan
+from nsht.pipeline.scan import Scan
+from nsht.pipeline.survey import survey
+
+# A scan with less background than this is a patch of tissue, with no head to outline.
+_LEAST_BACKGROUND = 0.15
+_THINNEST_MM = 5.0
+
+
+@per_scan
+def baseline_image(scan: Scan) -> Array:
+    """The mean baseline, (i, j, k) float32."""
+    return mean_baseline(scan, slice(None)).reshape(scan.shape, order="F")
+
+
+@per_scan
+def brain_mask(scan: Scan) -> Array:
+    """The scan's own mask; else its large bright bodies, without specks, scalp or holes."""
+    if scan.mask is not None:
+        return np.asarray(scan.mask) > 0
+    baseline = baseline_image(scan)
+    bright = baseline > survey(scan).threshold
+    if bright.mean() > 1 - _LEAST_BACKGROUND:
+        return baseline > 0
+    spacing = np.linalg.norm(scan.affine[:3, :3], axis=0)
+    depth = int(np.clip(round(_THINNEST_MM / np.median(spacing)), 1, 4))
+    return np.asfortranarray(_large_bodies(bright, depth) & (baseline > 0))
+
+
+def _large_bodies(bright: Array, depth: int) -> Array:
+    from scipy import ndimage
+
+    solid = ndimage.binary_fill_holes(bright)
+    cores = ndimage.binary_erosion(solid, iterations=depth, border_value=1)
+    if cores.sum() < 0.2 * solid.sum():
+        return solid
+    labels, _ = ndimage.label(cores)
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    large = (sizes >= 0.1 * sizes.max())[labels]
+    return ndimage.binary_fill_holes(
+        ndimage.binary_dilation(large, iterations=depth + 1, mask=solid)
+    )

@@ -1,0 +1,87 @@
+"""Finds a scan's noise level from the best evidence that it has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.noise.level import sigma_from_background, sigma_from_repeats, sigma_from_residuals
+from nsht.pipeline.attenuation import mean_baseline
+from nsht.pipeline.memo import per_scan
+from nsht.pipeline.scan import Scan
+from nsht.pipeline.survey import survey
+from nsht.prior.components import components_of
+from nsht.transforms.layout import Layout
+
+# What is left below this share of the baseline is rounding, not noise.
+_ROUNDING = 1e-5
+_MOST_SIGNAL_IN_RESIDUALS = 0.25
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """``sigma`` in the scan's intensity units, or None, and where it came from."""
+
+    sigma: float | None
+    source: str
+
+
+@per_scan
+def typical_baseline(scan: Scan) -> float:
+    """The median baseline of tissue; 1 if there is none."""
+    baseline = mean_baseline(scan, survey(scan).tissue)
+    return float(np.median(baseline)) if len(baseline) else 1.0
+
+
+@per_scan
+def estimate_noise(scan: Scan, coils: int) -> NoiseLevel:
+    """Residuals come first: they measure the noise in tissue, in the volumes that are fitted."""
+    voxels, table = survey(scan), scan.gradients
+    weighted = np.concatenate([shell.volumes for shell in table.shells])
+
+    def finite(numbers: Array, volumes: Array) -> Array:
+        values = scan.intensities(numbers, volumes).astype(float)
+        return values[:, np.isfinite(values).all(axis=0)]
+
+    estimates = {
+        "residuals": lambda: _from_residuals(scan, finite(voxels.tissue, weighted), coils),
+        "repeated baselines": lambda: sigma_from_repeats(
+            finite(voxels.tissue, table.baselines), coils
+        ),
+        "background": lambda: sigma_from_background(finite(voxels.background, weighted), coils),
+    }
+    for source, estimate in estimates.items():
+        sigma = estimate()
+        if sigma and sigma > _ROUNDING * typical_baseline(scan):
+            return NoiseLevel(sigma, source)
+    return NoiseLevel(None, "unknown")
+
+
+def _from_residuals(scan: Scan, samples: Array, coils: int) -> float | None:
+    """The residual is whatever tissue can hardly produce, so a square scheme has one too."""
+    shells = scan.gradients.shells
+    layout = Layout(shells, (10,) * len(shells))
+    components = components_of(layout, layout.limits)
+    free = len(samples) - len(components.isotropic)
+    strong = max(5, min(len(components.variance), round(0.62 * free)))
+    if free - strong < 3 or not samples.size:
+        return None
+    fitted = np.vstack([components.isotropic, components.anisotropic[:strong]])
+    latent = fitted @ samples
+    anisotropy = np.sum(latent[-strong:] ** 2, axis=0)
+    residuals = np.sum((samples - fitted.T @ latent) ** 2, axis=0)
+    # Voxels well off the noise floor and with little anisotropy are the cleanest. Choosing them
+    # by the fitted part does not bias the residual.
+    brightness = samples.mean(axis=0)
+    chosen = np.ones(len(brightness), bool)
+    if len(chosen) >= 400:
+        chosen = brightness >= np.quantile(brightness, 0.3)
+        chosen &= anisotropy <= np.median(anisotropy[chosen])
+    shares = (layout.shell_averages > 0) @ (1 - np.sum(fitted**2, axis=0)) / (free - strong)
+    means = layout.shell_averages @ samples[:, chosen]
+    sigma = sigma_from_residuals(residuals[chosen], free - strong, means, shares, coils)
+    if sigma is None:
+        return None
+    signal = np.median(anisotropy[chosen]) - strong * sigma**2
+    leak = signal * components.variance[strong:].sum() / components.variance[:strong].sum()
+    return sigma if leak < _MOST_SIGNAL_IN_RESIDUALS * (free - strong) * sigma**2 else None

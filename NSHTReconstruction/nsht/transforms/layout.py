@@ -1,0 +1,125 @@
+"""The samples that are fitted, the basis they are fitted in, and the matrix of each method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.bases.harmonics import roughness, sh_count, sh_matrix, sh_rotation, sphere_quadrature
+from nsht.bases.polar_fourier import RadialBasis, spf_matrix
+from nsht.sampling.gradients import GradientTable, Shell
+from nsht.sampling.matching import SchemeMatch
+from nsht.transforms.least_squares import band_limited_subspace, least_squares_matrix, spf_penalty
+from nsht.transforms.nsht import nsht_matrix
+from nsht.transforms.nspft import nspft_matrix
+
+# More radial functions than this follow the noise between closely spaced shells.
+MOST_RADIAL_FUNCTIONS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Shells with a band-limit each. Samples run shell by shell.
+
+    ``ring`` is the scheme that they lie on exactly, if they do.
+    """
+
+    shells: tuple[Shell, ...]
+    limits: tuple[int, ...]
+    ring: SchemeMatch | None = None
+
+    @property
+    def lmax(self) -> int:
+        return max(self.limits)
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.concatenate([shell.volumes for shell in self.shells])
+
+    @cached_property
+    def directions(self) -> Array:
+        return np.vstack([shell.directions for shell in self.shells])
+
+    @cached_property
+    def shell_bvals(self) -> Array:
+        return np.array([shell.b for shell in self.shells])
+
+    @cached_property
+    def shell_of_sample(self) -> Array:
+        return np.repeat(np.arange(len(self.shells)), [len(s.volumes) for s in self.shells])
+
+    @cached_property
+    def shell_averages(self) -> Array:
+        """The matrix from samples to the mean of each shell."""
+        member = np.equal.outer(np.arange(len(self.shells)), self.shell_of_sample)
+        return member / member.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def radial(self) -> RadialBasis | None:
+        """None for one shell, which is fitted in spherical harmonics alone."""
+        if len(self.shells) == 1:
+            return None
+        if self.ring:
+            return self.ring.scheme.radial
+        return RadialBasis.spanning(self.shells[-1].b, min(len(self.shells), MOST_RADIAL_FUNCTIONS))
+
+    @cached_property
+    def harmonics(self) -> Array:
+        return sh_matrix(self.directions, self.lmax)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The matrix from coefficients to samples."""
+        if self.radial is None:
+            return self.harmonics
+        nodes = self.radial.nodes if self.ring else self.shell_bvals
+        return spf_matrix(nodes[self.shell_of_sample], self.directions, self.radial, self.lmax)
+
+    @cached_property
+    def shells_to_coefficients(self) -> Array:
+        """The matrix (radial functions, shells) from a harmonic's value on each shell."""
+        if self.radial is None:
+            return np.eye(1)
+        weights = np.sqrt(np.bincount(self.shell_of_sample))
+        nodes = self.radial.nodes if self.ring else self.shell_bvals
+        return np.linalg.pinv(weights[:, None] * self.radial(nodes)) * weights
+
+    def project(self, signal: Callable[[GradientTable], Array]) -> Array:
+        """The true coefficients of a signal, given as (samples, voxels) for any table."""
+        points, weights = sphere_quadrature(self.lmax + 8)
+        to_harmonics = sh_matrix(points, self.lmax).T * weights
+        tables = (GradientTable(np.full(len(points), b), points) for b in self.shell_bvals)
+        on_shells = [to_harmonics @ signal(table) for table in tables]
+        return np.vstack(list(np.tensordot(self.shells_to_coefficients, on_shells, 1)))
+
+    def least_squares(self, smoothing: float, radial: float = 0.0) -> Array:
+        """The matrix from samples to coefficients by regularised least squares."""
+        if self.radial is None:
+            return least_squares_matrix(self.inverse, smoothing * roughness(self.lmax))
+        penalty = spf_penalty(self.radial, self.lmax, smoothing, radial)
+        subspace = None
+        if len(self.shells) <= MOST_RADIAL_FUNCTIONS or self.ring:
+            subspace = band_limited_subspace(self.radial, self.shell_bvals, self.limits)
+        return least_squares_matrix(self.inverse, penalty, subspace)
+
+    def ring_transform(self, smoothing: float, radial: float = 0.0) -> Array:
+        """The matrix from samples to coefficients in world axes by the nSHt or nSPFt."""
+        assert self.ring is not None
+        scheme = self.ring.scheme
+        if self.radial is None:
+            on_grid = nsht_matrix(scheme.lmax[0], smoothing)
+        else:
+            on_grid = nspft_matrix(scheme, smoothing, radial)
+        blocks = on_grid.reshape(len(self.shells), sh_count(max(scheme.lmax)), -1)
+        grids = np.split(blocks, np.cumsum([sh_count(lmax) for lmax in scheme.lmax])[:-1], axis=2)
+        columns = []
+        for grid, limit, rotation, sample in zip(
+            grids, self.limits, self.ring.rotations, self.ring.samples, strict=True
+        ):
+            kept = sh_count(limit)
+            to_world = np.eye(sh_count(self.lmax), kept) @ sh_rotation(rotation, limit)
+            # Repeats of a sample are averaged.
+            columns.append(to_world @ grid[:, :kept, sample] / np.bincount(sample)[sample])
+        return np.concatenate(columns, axis=2).reshape(-1, len(self.volumes))
