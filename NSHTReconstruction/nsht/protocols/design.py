@@ -80,7 +80,7 @@ def design_protocol(
 
 
 def ring_counterpart(protocol: Protocol) -> Protocol:
-    """The largest ring scheme with no more directions on any shell, for comparison.
+    """The ring scheme whose shells have the L of this protocol's (2 at least), for comparison.
 
     A table with more shells than a ring scheme can have, such as a Cartesian grid, is compared
     with one shell.
@@ -88,9 +88,9 @@ def ring_counterpart(protocol: Protocol) -> Protocol:
     table = protocol.gradients
     axes = [shell.axis_count for shell in table.shells]
     b_max = table.shells[-1].b
-    scheme = RingScheme(b_max, tuple(map(largest_lmax, axes[:MOST_SHELLS])))
+    scheme = RingScheme(b_max, tuple(max(largest_lmax(count), 2) for count in axes[:MOST_SHELLS]))
     if len(axes) > MOST_SHELLS or not _shells_stay_apart(scheme):
-        scheme = RingScheme(b_max, (largest_lmax(sum(axes)),))
+        scheme = RingScheme(b_max, (max(largest_lmax(sum(axes)), 2),))
     return Protocol(
         scan_table(scheme, len(table.baselines)),
         "Ring scheme",

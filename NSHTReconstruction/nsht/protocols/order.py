@@ -10,8 +10,9 @@ from functools import cache
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import sh_degrees, sh_matrix
+from nsht.bases.harmonics import sh_count, sh_degrees, sh_matrix
 from nsht.bases.polar_fourier import laguerre_roots
+from nsht.sampling.directions import unit
 from nsht.sampling.gradients import GradientTable
 from nsht.sampling.rings import RingScheme, ring_grid
 
@@ -27,8 +28,9 @@ def scan_table(scheme: RingScheme, baselines: int) -> GradientTable:
     bvals = scheme.b_max * np.round(roots / roots[-1], DECIMALS)
     timed = []
     for shell, lmax in enumerate(scheme.lmax):
-        # Neighbouring shells push in opposite senses, which cancels what imbalance is left.
-        directions = _played_grid(lmax) * (-1) ** (len(bvals) - 1 - shell)
+        # Shells start from different samples, or the scan would open with one axis many times.
+        depth = len(bvals) - 1 - shell
+        directions = _played_grid(lmax, -2 * depth % sh_count(lmax))
         for turn, direction in enumerate(directions):
             time = Fraction(2 * turn + 1, 2 * len(directions))
             timed.append((time, [*direction, bvals[shell]]))
@@ -40,25 +42,25 @@ def scan_table(scheme: RingScheme, baselines: int) -> GradientTable:
 
 
 @cache
-def _played_grid(lmax: int) -> Array:
+def _played_grid(lmax: int, first: int) -> Array:
     grid = ring_grid(lmax)
-    ordered = grid[informative_order(grid, lmax)]
+    ordered = grid[informative_order(grid, lmax, first)]
     return np.round(ordered * balanced_signs(ordered)[:, None], DECIMALS)
 
 
-def informative_order(directions: Array, lmax: int) -> list[int]:
+def informative_order(directions: Array, lmax: int, first: int) -> list[int]:
     """Take next the direction whose signal is least predictable from those already taken.
 
     The first 6, 15, 28, ... directions then determine the harmonics up to L = 2, 4, 6, ...
     """
     unexplained = sh_matrix(directions, lmax) * DEGREE_WEIGHT ** (sh_degrees(lmax) / 2)
-    order: list[int] = []
-    for _ in directions:
+    order = [first]
+    while len(order) < len(directions):
+        taken = unit(unexplained[order[-1]])
+        unexplained -= np.outer(unexplained @ taken, taken)
         novelty = np.linalg.norm(unexplained, axis=1)
         novelty[order] = 0
         order.append(int(np.argmax(novelty >= novelty.max() * (1 - TIE))))
-        taken = unexplained[order[-1]] / novelty[order[-1]]
-        unexplained -= np.outer(unexplained @ taken, taken)
     return order
 
 

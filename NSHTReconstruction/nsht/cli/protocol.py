@@ -1,0 +1,147 @@
+"""nsht protocol: design a ring scheme for a scanner, or judge and convert an existing table."""
+
+import json
+import math
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nsht.cli.options import CommaList, force_option, show
+from nsht.errors import NSHTError
+from nsht.formats.atomic import write_files
+from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files
+from nsht.glyphs.scheme_picture import PICTURE_FORMATS, scheme_picture
+from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
+from nsht.protocols.protocol import Protocol, scheme_of
+from nsht.protocols.report import scheme_line, size_line, table_lines
+
+JSON_VERSION = 1
+_FORMAT = click.Choice(list(FORMATS), case_sensitive=False)
+
+
+@click.command("protocol", short_help="Design a scan protocol, or judge your own.")
+@click.option("--preset", type=click.Choice(list(PRESETS)), help="A ready-made scheme.")
+@click.option(
+    "--bmax",
+    "b_max",
+    type=float,
+    metavar="B",
+    help="The highest b-value in s/mm² [default: 4000]. With --from, the console's b-value.",
+)
+@click.option("--shells", type=int, metavar="N", help="Gauss-Laguerre shells. [default: 1]")
+@click.option(
+    "--lmax",
+    type=CommaList(int),
+    metavar="L[,L...]",
+    help="One band-limit, or one for each shell from the inner out. [default: what b needs]",
+)
+@click.option(
+    "--b0", "baselines", type=int, metavar="N", help="Baselines. [default: 1, and 1 in 15 more]"
+)
+@click.option("--tr", type=float, metavar="SECONDS", help="Repetition time, for the scan time.")
+@click.option("--minutes", type=float, metavar="M", help="Propose the best scheme that fits.")
+@click.option("--name", help="The protocol's name, for the files and the sheet.")
+@click.option(
+    "--from",
+    "table",
+    type=click.Path(path_type=Path),
+    help="Take this table or scan, and set it beside the ring scheme of its size.",
+)
+@click.option("--from-format", type=_FORMAT, help="[default: from its content]")
+@click.option("--count", type=int, metavar="N", help="Of several tables in it, the one this long.")
+@click.option("-o", "--output", type=click.Path(), help="The file, or a folder, to write.")
+@click.option("--format", "file_format", type=_FORMAT, help="[default: from the file's name]")
+@click.option("--preview", type=click.Path(path_type=Path), help="A picture: .png, .svg or .pdf.")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@force_option
+def command(
+    tr: float | None,
+    name: str | None,
+    table: Path | None,
+    from_format: str | None,
+    count: int | None,
+    output: str | None,
+    file_format: str | None,
+    preview: Path | None,
+    as_json: bool,
+    force: bool,
+    **design: Any,
+) -> None:
+    """Design a ring scheme and export it for a scanner, or judge and convert your own table.
+
+    Without -o or --preview it only prints the figures. A Siemens, GE or Philips file comes with
+    a sheet for the operator.
+    """
+    if file_format and output is None:
+        raise NSHTError("--format needs a file to write. Name one with -o.")
+    if table is not None:
+        protocol = _load(table, from_format, count, design)
+        seconds = protocol.repetition_time if tr is None else tr
+        protocol = replace(protocol, name=name or protocol.name, repetition_time=seconds)
+        protocols = [protocol, ring_counterpart(protocol)]
+    elif from_format or count is not None:
+        raise NSHTError("--from-format and --count describe a table. Name it with --from.")
+    else:
+        protocols = [design_protocol(**design, repetition_time=tr, name=name or "")]
+
+    files = {} if output is None else protocol_files(protocols[0], output, file_format)
+    if preview is not None:
+        if preview in files:
+            raise NSHTError(f"{preview} is named for both the protocol and its picture.")
+        files[preview] = scheme_picture(protocols, _picture_format(preview))
+    write_files(files, force=force)
+    lines = [_json(protocols, list(files))] if as_json else _lines(protocols, list(files))
+    show(lines, protocols[0].warnings)
+
+
+def _load(
+    path: Path, file_format: str | None, count: int | None, design: dict[str, Any]
+) -> Protocol:
+    if any(value is not None for option, value in design.items() if option != "b_max"):
+        raise NSHTError(
+            "--from takes a table as it is. Leave out --preset, --shells, --lmax, --b0 and "
+            "--minutes."
+        )
+    return load_protocol(path, file_format, b_max=design["b_max"], count=count)
+
+
+def _picture_format(path: Path) -> str:
+    if (suffix := path.suffix.lower()[1:]) not in PICTURE_FORMATS:
+        raise NSHTError(f"End the picture's name, {path}, with .png, .svg or .pdf.")
+    return suffix
+
+
+def _lines(protocols: list[Protocol], files: list[Path]) -> list[str]:
+    lines = [f"{protocol.name}: {size_line(protocol)}" for protocol in protocols]
+    lines.insert(1, scheme_line(protocols[0]))
+    lines += ["", *table_lines(protocols)]
+    if files:
+        lines += ["", *(f"Wrote {file}" for file in files)]
+    if any(file.suffix == ".html" for file in files):
+        lines.append("Not yet run on a scanner: follow the sheet, and scan a phantom first.")
+    return lines
+
+
+def _json(protocols: list[Protocol], files: list[Path]) -> str:
+    own, *ring = map(_summary, protocols)
+    record = {"format_version": JSON_VERSION, **own, "files": list(map(str, files))}
+    return json.dumps(record | {"ring_scheme": ring[0]} if ring else record, indent=2)
+
+
+def _summary(protocol: Protocol) -> dict[str, Any]:
+    match = scheme_of(protocol)
+    return {
+        "name": protocol.name,
+        "volumes": len(protocol.gradients),
+        "baselines": len(protocol.gradients.baselines),
+        "scan_time": protocol.scan_time,
+        "scheme": match.description if match else None,
+        # JSON has no infinity.
+        "shells": [
+            {key: None if value == math.inf else value for key, value in asdict(shell).items()}
+            for shell in protocol.figures
+        ],
+        "warnings": list(protocol.warnings),
+    }

@@ -1,0 +1,1 @@
+"""Protocol files for scanners and for analysis software, out and back in."""

@@ -1,0 +1,179 @@
+"""Save a protocol in any format, and load one from any."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from nsht.errors import NSHTError
+from nsht.formats import sidecars
+from nsht.formats.atomic import write_files
+from nsht.formats.files import PathLike, reading
+from nsht.formats.protocols import analysis, ge, philips, records, siemens
+from nsht.formats.protocols.sheet import operator_sheet
+from nsht.formats.protocols.source import Source
+from nsht.formats.protocols.vendor import Instructions
+from nsht.formats.text import read_text
+from nsht.protocols.protocol import Protocol
+
+Writer = Callable[[Protocol, Path], dict[Path, str]]
+
+
+@dataclass(frozen=True)
+class Format:
+    """``file_name`` is the usual name; its suffix stands for the format."""
+
+    label: str
+    file_name: str
+    write: Writer
+    read: Callable[[Source], Protocol]
+
+
+def _one_file(text: Callable[[Protocol], str]) -> Writer:
+    return lambda protocol, path: {path: text(protocol)}
+
+
+def _with_sheet(
+    text: Callable[[Protocol], str], instructions: Callable[[Protocol, Path], Instructions]
+) -> Writer:
+    def write(protocol: Protocol, path: Path) -> dict[Path, str]:
+        steps = instructions(protocol, path)
+        sheet = path.with_name(f"{path.stem}_{steps.scanner.lower()}_sheet.html")
+        return {path: text(protocol), sheet: operator_sheet(protocol, steps)}
+
+    return write
+
+
+FORMATS = {
+    "siemens": Format(
+        "Siemens", "protocol.dvs", _with_sheet(siemens.write, siemens.instructions), siemens.read
+    ),
+    "ge": Format("GE", "tensor777.dat", _with_sheet(ge.write, ge.instructions), ge.read),
+    "philips": Format(
+        "Philips", philips.FILE_NAME, _with_sheet(philips.write, philips.instructions), philips.read
+    ),
+    "fsl": Format("FSL", "protocol.bval", analysis.write_fsl, analysis.read_fsl),
+    "mrtrix": Format(
+        "MRtrix", "protocol.b", _one_file(analysis.write_mrtrix), analysis.read_mrtrix
+    ),
+    "camino": Format(
+        "Camino", "protocol.scheme", _one_file(analysis.write_camino), analysis.read_camino
+    ),
+    "nrrd": Format(
+        "NRRD header keys", "protocol.keys", _one_file(analysis.write_nrrd), analysis.read_nrrd
+    ),
+    "csv": Format("CSV", "protocol.csv", _one_file(records.write_csv), records.read_csv),
+    "json": Format("JSON", "protocol.json", _one_file(records.write_json), records.read_json),
+}
+# Every vendor uses .txt, so that suffix alone says nothing.
+_BY_SUFFIX = {
+    **{Path(entry.file_name).suffix: key for key, entry in FORMATS.items() if key != "philips"},
+    ".bvec": "fsl",
+    ".grad": "mrtrix",
+}
+
+
+def save_protocol(
+    protocol: Protocol, path: PathLike, format: str | None = None, *, force: bool = False
+) -> list[Path]:
+    """Write a protocol, and return the files written.
+
+    ``format`` is siemens, ge, philips, fsl, mrtrix, camino, nrrd, csv or json; by default the
+    file's name decides. A vendor file comes with a sheet for the operator. If ``path`` is a
+    folder, the format's usual name is used. Nothing is replaced without ``force``.
+    """
+    files = protocol_files(protocol, path, format)
+    write_files(files, force=force)
+    return list(files)
+
+
+def protocol_files(protocol: Protocol, path: PathLike, format: str | None) -> dict[Path, bytes]:
+    """What ``save_protocol`` writes."""
+    is_folder = (
+        os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)) or not os.fspath(path)
+    )
+    path = Path(path)
+    if format is None and (is_folder or not (format := _named_format(path))):
+        raise NSHTError(
+            f"The name {path} does not tell the format. Choose one with --format: "
+            f"{', '.join(FORMATS)}."
+        )
+    entry = _format(format)
+    texts = entry.write(protocol, path / entry.file_name if is_folder else path)
+    return {file: text.encode() for file, text in texts.items()}
+
+
+def load_protocol(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    b_max: float | None = None,
+    count: int | None = None,
+) -> Protocol:
+    """Read any format that ``save_protocol`` writes, or the table of a scan.
+
+    By default the content decides the ``format``. Siemens and GE files hold b relative to the
+    console's value, ``b_max``, which is needed unless a comment states it. If such a file holds
+    several tables, ``count`` chooses one by its number of directions.
+    """
+    path = Path(path)
+    if format in (None, "nrrd") and _is_scan(path):
+        from nsht.formats.scan import load_scan
+
+        scan = load_scan(path)
+        return Protocol(scan.gradients, sidecars.image_stem(path), warnings=scan.warnings)
+    source = Source(path, read_text(path), b_max, count)
+    format, notes = format or _evident_format(source), []
+    if format is None:
+        notes.append(
+            "Rows of x y z b were taken as MRtrix's, in RAS. If they are Philips's, in LPS, the "
+            "figures are the same, but give --from-format philips to convert them."
+        )
+    if format not in ("siemens", "ge") and (b_max, count) != (None, None):
+        notes.append("This file is one table with its own b-values; --bmax and --count do nothing.")
+    protocol = _format(format or "mrtrix").read(source)
+    return replace(protocol, warnings=(*protocol.warnings, *notes))
+
+
+def _format(key: str) -> Format:
+    if key not in FORMATS:
+        raise NSHTError(f"The format must be one of {', '.join(FORMATS)}, not {key!r}.")
+    return FORMATS[key]
+
+
+def _named_format(path: Path) -> str | None:
+    fixed_names = {philips.FILE_NAME: "philips", "diffusionvectors.txt": "siemens"}
+    return fixed_names.get(path.name.lower()) or _BY_SUFFIX.get(path.suffix.lower())
+
+
+def _is_scan(path: Path) -> bool:
+    if os.path.isdir(path):
+        return True
+    if path.suffix.lower() == ".nhdr":
+        return False
+    with reading(path) as stream:
+        start = stream.read(132)
+    is_dicom = start[128:] == b"DICM" or path.suffix.lower() == ".zip"
+    return is_dicom or sidecars.image_stem(path) != path.name
+
+
+def _evident_format(source: Source) -> str | None:
+    text, named = source.text, _named_format(source.path)
+    if analysis.FSL_ENDING.search(source.path.name):
+        return "fsl"
+    if text.lstrip().startswith("{"):
+        return "json"
+    for key, sign in (
+        ("siemens", siemens.SECTION),
+        ("nrrd", analysis.NRRD_KEY),
+        ("camino", analysis.CAMINO_VERSION),
+    ):
+        if sign.search(text):
+            return key
+    if named:
+        return named
+    if "format_version" in text:
+        return "csv"
+    if philips.NAME_LINE.match(text):
+        return "philips"
+    return "ge" if ge.FIRST_BLOCK.search(text) else None
