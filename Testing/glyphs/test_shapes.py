@@ -52,9 +52,11 @@ def test_normals_are_those_of_the_drawn_triangles(seed, lmax, normalisation):
     np.testing.assert_allclose(np.linalg.norm(shapes.normals, axis=-1), 1, atol=1e-4)
 
 
-def test_noise_in_fluid_stays_small_even_when_there_is_nothing_else():
+def test_noise_in_fluid_stays_small_and_round_even_when_there_is_nothing_else():
     fluid = noisy_spheres(0.001)
-    assert glyph_shapes(fluid, MESH).radii.max() < 0.2
+    radii = glyph_shapes(fluid, MESH).radii
+    assert radii.max() < 0.3
+    assert (radii.min(axis=1) > 0.4 * radii.max(axis=1)).all()
     assert glyph_shapes(fluid, MESH, "minmax").radii.max() == pytest.approx(1)
 
 

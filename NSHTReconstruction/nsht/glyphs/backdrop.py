@@ -9,7 +9,7 @@ from nsht.errors import NSHTError
 from nsht.glyphs.view import Frame, Section
 
 # White would outshine the glyphs.
-_BRIGHTEST = 165
+_BRIGHTEST = 140
 _SAMPLES_PER_VOXEL = 4
 
 
@@ -18,25 +18,31 @@ def backdrop(volume: Array, affine: Array, section: Section, frame: Frame) -> Im
     volume = np.atleast_3d(volume)
     volume = volume[(..., *[0] * (volume.ndim - 3))]
     volume = np.nan_to_num(volume.astype(np.float32), copy=False, posinf=0, neginf=0)
-    voxels = _voxels_under(affine, section, frame)
-    inside = ((voxels >= -0.5) & (voxels <= np.array(volume.shape) - 0.5)).all(axis=-1)
-    if not inside.any():
+    finest = np.linalg.norm(affine[:3, :3], axis=0).min()
+    voxels = _voxels_under(affine, section, frame, finest / _SAMPLES_PER_VOXEL)
+    inset = np.minimum(voxels + 0.5, np.array(volume.shape) - 0.5 - voxels).min(axis=-1)
+    if inset.max() <= 0:
         raise NSHTError(
             "The background image does not overlap this slice. Register it to the scan first."
         )
-    values = map_coordinates(volume, voxels[inside].T, order=1, mode="nearest")
+    values = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1, mode="nearest")
     darkest, brightest = _window(volume)
-    grey = np.zeros(inside.shape, np.uint8)
-    grey[inside] = _BRIGHTEST * np.clip((values - darkest) / (brightest - darkest), 0, 1)
-    return Image.fromarray(grey).resize((frame.width, frame.height), Image.Resampling.BILINEAR)
+    grey = _enlarged(np.clip((values - darkest) / (brightest - darkest), 0, 1), frame)
+    # Enlarging the distance to the volume's edge, not a mask, keeps an oblique edge straight.
+    covered = np.clip(_enlarged(inset * finest / frame.mm_per_pixel, frame), 0, 1)
+    return Image.fromarray(np.rint(_BRIGHTEST * grey * covered).astype(np.uint8))
 
 
-def _voxels_under(affine: Array, section: Section, frame: Frame) -> Array:
-    """Voxel coordinates (rows, columns, 3) across the frame, as finely as the volume merits."""
-    finest = np.linalg.norm(affine[:3, :3], axis=0).min() / _SAMPLES_PER_VOXEL
+def _enlarged(samples: Array, frame: Frame) -> Array:
+    image = Image.fromarray(samples.astype(np.float32))
+    return np.asarray(image.resize((frame.width, frame.height), Image.Resampling.BILINEAR))
+
+
+def _voxels_under(affine: Array, section: Section, frame: Frame, step: float) -> Array:
+    """Voxel coordinates (rows, columns, 3) about every ``step`` mm across the frame."""
     pixels = np.array([frame.width, frame.height])
     extent = pixels * frame.mm_per_pixel
-    counts = np.minimum(np.ceil(extent / finest), pixels).astype(int)
+    counts = np.minimum(np.ceil(extent / step), pixels).astype(int)
     across, down = ((np.arange(n) + 0.5) * mm / n for n, mm in zip(counts, extent, strict=True))
     depth = section.on_page(section.index * np.eye(3)[section.voxel_axis])[2]
     page = np.broadcast_arrays(frame.left + across, frame.top - down[:, None], depth)

@@ -12,7 +12,7 @@ from nsht.sampling.directions import unit
 # Nearly from the viewer: a light far to one side would make a lobe seem to lean towards it.
 _LIGHT = unit(np.array([-0.25, 0.35, 1.0])).astype(np.float32)
 _HALFWAY = unit(_LIGHT + np.array([0, 0, 1])).astype(np.float32)
-_AMBIENT, _DIFFUSE, _GLOSS, _SHININESS = 0.3, 0.75, 0.28, 24
+_AMBIENT, _DIFFUSE, _GLOSS, _SHININESS = 0.38, 0.72, 0.28, 24
 # Pure blue is too dark to see on black, so every colour gets a little white.
 _WHITE = 0.1
 
@@ -36,5 +36,5 @@ def _lit(colours: Array, normals: Array) -> Array:
     """Blinn-Phong shading, as bytes."""
     matt = _AMBIENT + _DIFFUSE * np.maximum(_LIGHT @ normals, 0)
     gloss = _GLOSS * np.maximum(_HALFWAY @ normals, 0.1) ** _SHININESS
-    bright = colours * ((1 - _WHITE) / colours.max(axis=0)) + _WHITE
+    bright = colours + _WHITE
     return (255 * np.minimum(bright * matt + gloss, 1)).astype(np.uint8)

@@ -1,6 +1,6 @@
 """The surface r(u) u of an ODF, for pictures and for Slicer alike.
 
-Every normalisation is r = gain (f - floor), which is again an SH series. So radii and normals
+Every normalisation is r = gain f + offset, which is again an SH series. So radii and normals
 are each one float32 matrix product with matrices that are kept for each mesh.
 """
 
@@ -31,7 +31,9 @@ NORMALISATIONS = {
 # Without this floor, a region of fluid alone would have its noise drawn at full size.
 LOWEST_FULL_SIZE_GFA = 0.2
 LARGEST_RADIUS = 2.0
-_FULL_SIZE_PERCENTILE = 95
+_FULL_SIZE_PERCENTILE = 90
+# An isotropic voxel is a small ball, which tells it from one outside the mask.
+_ISOTROPIC_RADIUS = 0.14
 _ROUND_CONTRAST = 1e-4
 
 
@@ -95,14 +97,14 @@ def glyph_shapes(
     series = _finite(coefficients)
     values, slopes = _matrices(mesh, lmax_of(len(series)))
     radii = series.T @ values
-    floor, gain = _floor_and_gain(series, radii, normalisation, reference)
-    radii -= floor[:, None]
+    gain, offset = _gain_and_offset(series, radii, normalisation, reference)
     radii *= gain[:, None]
+    radii += offset[:, None]
     np.maximum(radii, 0, out=radii)
 
     scaled = series * gain
     # The nudge gives a collapsed glyph, or the very bottom of a dimple, a sphere's normal.
-    scaled[0] += (1e-4 - floor * gain) * SQRT_4PI
+    scaled[0] += (offset + 1e-4) * SQRT_4PI
     return Shapes(mesh, radii, _unit_normals(scaled, slopes))
 
 
@@ -136,14 +138,14 @@ def _typical_top(values: Array, lowest: float = 1e-30) -> float:
     return max(float(np.percentile(values, _FULL_SIZE_PERCENTILE)), lowest) if values.size else 1.0
 
 
-def _floor_and_gain(
+def _gain_and_offset(
     series: Array, amplitudes: Array, normalisation: str, reference: float | None
 ) -> tuple[Array, Array]:
     top = amplitudes.max(axis=1)
-    floor, size = np.zeros_like(top), np.ones_like(top)
+    floor, ball, size = np.zeros_like(top), np.zeros_like(top), np.ones_like(top)
     if normalisation == "common":
         full = np.float32(reference or full_size(series, normalisation))
-        return floor, size / np.maximum(full, top / LARGEST_RADIUS)
+        return size / np.maximum(full, top / LARGEST_RADIUS), ball
     if normalisation != "max":
         bottom = np.maximum(amplitudes.min(axis=1), 0)
         # A round ODF stays round: stretching it would draw rounding error.
@@ -151,8 +153,10 @@ def _floor_and_gain(
     if normalisation == "gfa":
         full = np.float32(reference or full_size(series, normalisation))
         size = np.minimum(_gfa(series) / full, size)
+        ball = _ISOTROPIC_RADIUS * (1 - size) * (top > 0)
     span = top - floor
-    return floor, np.divide(size, span, out=np.zeros_like(top), where=span > 1e-30)
+    gain = np.divide(size, span, out=np.zeros_like(top), where=span > 1e-30)
+    return gain, ball - gain * floor
 
 
 def _unit_normals(series: Array, slopes: Array) -> Array:

@@ -1,0 +1,63 @@
+"""nsht render"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nsht.glyphs.shapes import GLYPHS, NORMALISATIONS
+from nsht.glyphs.view import PLANES, Ranges
+
+
+def _ranges(_context: click.Context, _option: click.Parameter, text: str | None) -> Ranges | None:
+    if text is None:
+        return None
+    found = [re.fullmatch(r"([0-9]{,9}):([0-9]{,9})", p) for p in text.replace(" ", "").split(",")]
+    if len(found) not in (2, 3) or not all(found):
+        raise click.BadParameter(f"give two or three ranges such as 40:80,50:90, not {text!r}.")
+    return [(int(m[1]) if m[1] else None, int(m[2]) if m[2] else None) for m in found if m]
+
+
+@click.command("render")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "-o", "--output", required=True, type=click.Path(path_type=Path), help="A .png, .tif or .jpg."
+)
+@click.option("--plane", type=click.Choice(list(PLANES)), default="axial", show_default=True)
+@click.option("--slice", type=int, help="Voxel index, from 0.  [default: the brain's middle]")
+@click.option(
+    "--roi",
+    metavar="I0:I1,J0:J1[,K0:K1]",
+    callback=_ranges,
+    help="Voxel ranges, each without its end: along i, j and k, or along the slice's two axes.",
+)
+@click.option(
+    "--glyphs", type=click.Choice(list(GLYPHS)), help="[default: the first that the result has]"
+)
+@click.option(
+    "--background",
+    metavar="baseline|gfa|none|FILE",
+    help="What lies behind; a file, such as a T1, may have its own grid.  [default: baseline]",
+)
+@click.option(
+    "--normalisation",
+    type=click.Choice(list(NORMALISATIONS)),
+    help="How glyphs are sized.  [default: gfa, or common for the fibre ODF]",
+)
+@click.option("--scale", default=1.0, show_default=True, help="A full glyph's width in voxels.")
+@click.option("--size", type=int, help="The slice's longer side in pixels.")
+@click.option("--neurological", is_flag=True, help="Put the patient's left on the left.")
+@click.option("--force", is_flag=True, help="Replace an existing picture.")
+def command(folder: Path, output: Path, **options: Any) -> None:
+    """Draw the glyphs of one slice of a result folder."""
+    from nsht.formats.atomic import check_writable
+    from nsht.formats.results import load_result, read_report
+    from nsht.glyphs.picture import BACKGROUNDS, render
+
+    check_writable([output], force=options["force"])
+    # Only the one map that is drawn is read.
+    saved = read_report(folder)["files"]
+    glyphs = options["glyphs"] or next((name for name in GLYPHS if name in saved), "odf")
+    render(load_result(folder, outputs=(glyphs, *BACKGROUNDS)), output, **options)
+    click.echo(f"Wrote {output}")
