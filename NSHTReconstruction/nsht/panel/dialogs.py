@@ -11,6 +11,7 @@ import slicer
 
 from nsht.errors import CancelledError, MissingPackageError, NSHTError
 from nsht.panel.toolkit import IN_SLICER, _, qt
+from nsht.panel.wording import in_panel_terms
 
 TITLE = "NSHT Reconstruction"
 
@@ -18,7 +19,7 @@ TITLE = "NSHT Reconstruction"
 def describe(error: BaseException) -> str:
     """One line for the user. A fault of our own also goes to the log, with its traceback."""
     if isinstance(error, NSHTError):
-        return str(error)
+        return in_panel_terms(str(error))
     if isinstance(error, MemoryError):
         return _("Out of memory. Close other data, or ask for less.")
     if isinstance(error, OSError):

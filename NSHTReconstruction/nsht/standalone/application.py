@@ -6,6 +6,7 @@ import tempfile
 from typing import Any
 
 import slicer
+import vtk
 from PySide6.QtWidgets import QApplication
 
 from nsht.errors import NSHTError
@@ -40,7 +41,10 @@ class Application:
         self._folder = tempfile.TemporaryDirectory(prefix="nsht-")
         self.logic.SetTemporaryPath(self._folder.name)
         self.logic.SetMRMLScene(self.scene)
+        self.logic.SetSliceLogics(vtk.vtkCollection())
+        self.logic.SetViewLogics(vtk.vtkCollection())
         self.scene.AddNode(slicer.vtkMRMLCrosshairNode())
+        slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(self.scene)
 
         # Reading an .mrb unpacks it into the cache.
         self._remote = slicer.vtkMRMLRemoteIOLogic()

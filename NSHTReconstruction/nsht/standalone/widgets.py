@@ -77,16 +77,15 @@ class ctkSliderWidget(QWidget):
 class qMRMLNodeComboBox(QComboBox):
     """Lists the nodes of its ``nodeTypes`` property, after an entry for none."""
 
-    currentNodeIDChanged = Signal(str)
+    nodeActivated = Signal()
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._scene: Any = None
         self._tags: list[int] = []
+        self._attributes: dict[str, str] = {}
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.currentIndexChanged.connect(
-            lambda: self.currentNodeIDChanged.emit(self.currentData() or "")
-        )
+        self.activated.connect(lambda: self.nodeActivated.emit())
 
     def setMRMLScene(self, scene: Any) -> None:
         for tag in self._tags:
@@ -96,6 +95,9 @@ class qMRMLNodeComboBox(QComboBox):
             events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
             self._tags = [scene.AddObserver(event, self._list_nodes) for event in events]
             self._list_nodes()
+
+    def addAttribute(self, kind: str, name: str) -> None:
+        self._attributes[kind] = name
 
     def currentNode(self) -> Any:
         return self._scene.GetNodeByID(self.currentData()) if self.currentData() else None
@@ -111,9 +113,8 @@ class qMRMLNodeComboBox(QComboBox):
             self.addItem(self.property("noneDisplay") or "None", "")
             for kind in self.property("nodeTypes"):
                 for node in nodes_of(self._scene, kind):
-                    exact = node.GetClassName() == kind
-                    wanted = exact or self.property("showChildNodeTypes") is not False
-                    if wanted and not node.GetHideFromEditors():
+                    needed = self._attributes.get(kind)
+                    if not node.GetHideFromEditors() and (not needed or node.GetAttribute(needed)):
                         self.addItem(node.GetName(), node.GetID())
             self.setCurrentIndex(max(self.findData(current), 0))
 

@@ -1,0 +1,95 @@
+"""Step 3: what the glyphs show, how they look, and why there may be none."""
+
+from functools import partial
+from typing import Any
+
+from nsht.glyphs.shapes import NORMALISATIONS
+from nsht.panel.dialogs import Dialogs
+from nsht.panel.live import LiveGlyphs
+from nsht.panel.section import Section, show_text, show_value
+from nsht.panel.toolkit import _, chosen, fill, select
+from nsht.scene import framing
+from nsht.scene.results import GLYPHS_ATTRIBUTE
+
+
+class GlyphSection(Section):
+    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+        super().__init__(ui, live, dialogs)
+        labels = {
+            "kind": {"odf": _("Diffusion ODF"), "fod": _("Fibre ODF")},
+            "style": {"surfaces": _("Surfaces"), "peaks": _("Peak lines")},
+            "normalisation": {"auto": _("To suit the ODF"), **NORMALISATIONS},
+            "detail": {"low": _("Low"), "normal": _("Normal"), "high": _("High")},
+            "three_d": {
+                "slices": _("On the three slices"),
+                "region": _("Throughout the region"),
+                "off": _("No glyphs"),
+            },
+        }
+        self._combos = {
+            "kind": ui.glyphKind,
+            "style": ui.glyphStyle,
+            "normalisation": ui.normalisation,
+            "detail": ui.detail,
+            "three_d": ui.threeD,
+        }
+        self._sliders = {"scale": ui.glyphScale, "opacity": ui.glyphOpacity}
+        for name, combo in self._combos.items():
+            fill(combo, labels[name].items())
+            dialogs.connect(combo.currentIndexChanged, partial(self._store_choice, name))
+        for name, slider in self._sliders.items():
+            dialogs.connect(slider.valueChanged, partial(self._store_number, name))
+        dialogs.connect(
+            ui.showGlyphs.toggled,
+            lambda: self.state.change_display(visible=ui.showGlyphs.isChecked()),
+        )
+        self.bind_selector(
+            ui.backgroundSelector,
+            partial(framing.background, self.scene),
+            partial(framing.set_background, self.scene),
+        )
+
+    def refresh(self) -> None:
+        super().refresh()
+        show_text(self.ui.problem, self.live.problem)
+        show_text(self.ui.status, "" if self.live.problem else self._status())
+        display, stored = self.state.choices.display, self.state.node("coefficients")
+        if not self.is_news(display, stored):
+            return
+        show_value(self.ui.showGlyphs, "checked", display.visible)
+        for name, combo in self._combos.items():
+            select(combo, getattr(display, name))
+        for name, slider in self._sliders.items():
+            show_value(slider, "value", float(getattr(display, name)))
+        self.ui.glyphKind.setEnabled(stored is None)
+        if stored:
+            select(self.ui.glyphKind, stored.GetAttribute(GLYPHS_ATTRIBUTE))
+
+    def _store_choice(self, name: str) -> None:
+        self.state.change_display(**{name: chosen(self._combos[name])})
+
+    def _store_number(self, name: str) -> None:
+        self.state.change_display(**{name: self._sliders[name].property("value")})
+
+    def _status(self) -> str:
+        status = self.live.status
+        if status.stage != "drawn":
+            by_box = self.state.choices.display.region == "box"
+            return {
+                "no scan": _("Pick a scan, or load the sample."),
+                "preparing": _("Measuring the noise and the tissue…"),
+                "hidden": _("The glyphs are hidden."),
+                "no region": _("Place or draw a box.")
+                if by_box
+                else _("Choose a painted segment."),
+            }[status.stage]
+        if not status.glyphs:
+            return _("No brain voxel of the region is in view. Press 'Place box', or 'Zoom'.")
+        if status.stride > 1:
+            return _(
+                "Thinned to 1 voxel in {stride} along each axis, to stay responsive. Zoom in, "
+                "shrink the region or raise the detail to see them all."
+            ).format(stride=status.stride)
+        if stored := self.state.node("coefficients"):
+            return _("Every voxel is shown, from '{name}'.").format(name=stored.GetName())
+        return _("Every voxel is shown. Drag the box or scroll the slices.")

@@ -1,0 +1,66 @@
+"""Step 2: where glyphs are drawn."""
+
+from typing import Any
+
+from nsht.panel.dialogs import Dialogs
+from nsht.panel.live import LiveGlyphs
+from nsht.panel.section import Section
+from nsht.panel.toolkit import _, chosen, fill, select
+from nsht.scene import actions, framing
+from nsht.scene.nodes import Node
+
+
+class RegionSection(Section):
+    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+        super().__init__(ui, live, dialogs)
+        state = self.state
+        kinds = [("box", _("Box")), ("segment", _("Segment")), ("slice", _("Whole slice"))]
+        fill(ui.regionKind, kinds)
+        self.bind_selector(
+            ui.boxSelector, lambda: state.node("box"), lambda box: actions.use_box(state, box)
+        )
+        self.bind_selector(
+            ui.segmentationSelector, lambda: state.node("segmentation"), self._choose_segmentation
+        )
+        dialogs.connect(
+            ui.regionKind.currentIndexChanged,
+            lambda: state.change_display(region=chosen(ui.regionKind)),
+        )
+        dialogs.connect(
+            ui.segment.currentIndexChanged, lambda: state.change_display(segment=chosen(ui.segment))
+        )
+        dialogs.connect(ui.placeBox.clicked, lambda: actions.place_box(state))
+        dialogs.connect(ui.drawBox.clicked, lambda: actions.draw_box(state))
+        dialogs.connect(ui.zoomToRegion.clicked, self._zoom)
+
+    def refresh(self) -> None:
+        super().refresh()
+        ui, display = self.ui, self.state.choices.display
+        has_volume = bool(self.state.node("scan") or self.state.node("coefficients"))
+        ui.placeBox.setEnabled(has_volume)
+        ui.drawBox.setEnabled(has_volume)
+        ui.zoomToRegion.setEnabled(self.live.viewer.region is not None)
+        segments = _segments(self.state.node("segmentation"))
+        if self.is_news(display.region, display.segment, segments):
+            select(ui.regionKind, display.region)
+            ui.boxSelector.setVisible(display.region == "box")
+            ui.segmentationSelector.setVisible(display.region == "segment")
+            ui.segment.setVisible(display.region == "segment")
+            fill(ui.segment, segments)
+            select(ui.segment, display.segment)
+
+    def _choose_segmentation(self, node: Node) -> None:
+        self.state.set_node("segmentation", node)
+        self.state.change_display(segment=next((key for key, name in _segments(node)), ""))
+
+    def _zoom(self) -> None:
+        if region := self.live.viewer.region:
+            framing.zoom_to(self.scene, region.corners)
+
+
+def _segments(node: Node) -> list[tuple[str, str]]:
+    if node is None:
+        return []
+    segmentation = node.GetSegmentation()
+    keys = map(segmentation.GetNthSegmentID, range(segmentation.GetNumberOfSegments()))
+    return [(key, segmentation.GetSegment(key).GetName()) for key in keys]

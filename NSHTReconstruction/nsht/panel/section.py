@@ -1,0 +1,55 @@
+"""What every part of the panel is made of."""
+
+from collections.abc import Callable
+from typing import Any
+
+from nsht.panel.dialogs import Dialogs
+from nsht.panel.live import LiveGlyphs
+from nsht.panel.toolkit import silenced
+from nsht.scene.nodes import Node
+
+
+class Section:
+    """Widgets write to the scene's state, and ``refresh`` shows that state: never each other."""
+
+    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+        self.ui, self.live, self.dialogs = ui, live, dialogs
+        self.state, self.scene = live.state, live.state.scene
+        self._selectors: list[tuple[Any, Callable[[], Node]]] = []
+        self._shown: object = None
+
+    def refresh(self) -> None:
+        """Called after every update of the glyphs."""
+        for selector, current in self._selectors:
+            if selector.currentNode() is not current():
+                with silenced(selector):
+                    selector.setCurrentNode(current())
+
+    def cleanup(self) -> None:
+        for selector, _ in self._selectors:
+            with silenced(selector):
+                selector.setMRMLScene(None)
+
+    def bind_selector(
+        self, selector: Any, current: Callable[[], Node], choose: Callable[[Node], object]
+    ) -> None:
+        selector.setMRMLScene(self.scene)
+        self._selectors.append((selector, current))
+        # Not currentNodeChanged, which also fires by itself as nodes come and go.
+        self.dialogs.connect(selector.nodeActivated, lambda: choose(selector.currentNode()))
+
+    def is_news(self, *facts: object) -> bool:
+        """Whether these differ from last time. Rewriting a field would disturb typing in it."""
+        changed, self._shown = facts != self._shown, facts
+        return changed
+
+
+def show_text(label: Any, text: str) -> None:
+    """A label that takes no room while it is empty."""
+    label.setText(text)
+    label.setVisible(bool(text))
+
+
+def show_value(widget: Any, name: str, value: object) -> None:
+    with silenced(widget):
+        widget.setProperty(name, value)

@@ -1,0 +1,30 @@
+"""The Slicer application's views, and the glyphs that the panel and the console share."""
+
+from functools import cache
+
+import slicer
+
+from nsht.panel.live import LiveGlyphs
+from nsht.scene.overlays import View
+
+
+def slicer_views() -> list[View]:
+    layout = slicer.app.layoutManager()
+    if layout is None:
+        return []
+    slices = [layout.sliceWidget(name) for name in layout.sliceViewNames()]
+    spaces = [layout.threeDWidget(n) for n in range(layout.threeDViewCount)]
+    pairs = [(widget.mrmlSliceNode(), widget.sliceView()) for widget in slices]
+    pairs += [(widget.mrmlViewNode(), widget.threeDView()) for widget in spaces]
+    return [View(node, view.renderWindow(), view.scheduleRender) for node, view in pairs if node]
+
+
+@cache
+def shared_glyphs() -> LiveGlyphs:
+    return LiveGlyphs(slicer.mrmlScene, slicer_views)
+
+
+def close_shared_glyphs() -> None:
+    if shared_glyphs.cache_info().currsize:
+        shared_glyphs().close()
+        shared_glyphs.cache_clear()

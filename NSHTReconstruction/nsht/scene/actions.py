@@ -1,0 +1,83 @@
+"""What a click in the panel, or a line in the console, does to the scene."""
+
+from dataclasses import replace
+
+from nsht.errors import NSHTError
+from nsht.pipeline.settings import Settings
+from nsht.scene import framing
+from nsht.scene.comparison import arrange_views
+from nsht.scene.nodes import Node
+from nsht.scene.regions import box_of
+from nsht.scene.results import GLYPHS_ATTRIBUTE, coefficients_among
+from nsht.scene.state import SceneState
+
+
+def choose_scan(state: SceneState, node: Node) -> None:
+    """Show a scan, dropping the settings that only made sense for the last one."""
+
+    def general(settings: Settings) -> Settings:
+        sigma = settings.sigma if isinstance(settings.sigma, str) else "auto"
+        return replace(settings, lmax=None, shells=None, sigma=sigma)
+
+    choices = state.choices
+    state.change(
+        settings=general(choices.settings),
+        comparison=choices.comparison and general(choices.comparison),
+    )
+    state.set_node("scan", node)
+    state.set_node("coefficients", None)
+    if node:
+        framing.show_volume(state.scene, node)
+
+
+def place_box(state: SceneState) -> None:
+    """Put the box where the slices meet, and zoom in until its glyphs can be read."""
+    volume = state.node("coefficients") or state.node("scan")
+    if volume is None:
+        raise NSHTError("Choose a scan first, or load the sample.")
+    box = state.node("box") or framing.new_box(state.scene)
+    framing.centre_box(box, volume)
+    use_box(state, box)
+    if region := box_of(box, 0.0):
+        framing.zoom_to(state.scene, region.corners)
+
+
+def draw_box(state: SceneState) -> None:
+    use_box(state, state.node("box") or framing.new_box(state.scene))
+    framing.start_drawing(state.node("box"))
+
+
+def use_box(state: SceneState, box: Node) -> None:
+    state.set_node("box", box)
+    state.change_display(region="box", visible=True)
+
+
+def compare(state: SceneState, second: Settings | None) -> None:
+    """Show a second setting below the first, or stop."""
+    state.change(comparison=second)
+    arrange_views(state.scene, second is not None)
+
+
+def show_glyphs(state: SceneState, volume: Node, box: Node, settings: Settings | None) -> None:
+    """All three steps at once, for a scan or a volume of coefficients."""
+    if volume.GetAttribute(GLYPHS_ATTRIBUTE):
+        state.set_node("coefficients", volume)
+    elif volume is not state.node("scan") or state.node("coefficients"):
+        choose_scan(state, volume)
+    if settings:
+        state.change(settings=settings)
+    if box:
+        use_box(state, box)
+    else:
+        place_box(state)
+
+
+def show_result(state: SceneState, nodes: dict[str, Node]) -> None:
+    """Draw the glyphs of stored coefficients, over their GFA."""
+    coefficients = coefficients_among(nodes)
+    state.set_node("result", next(iter(nodes.values())))
+    state.set_node("coefficients", coefficients)
+    backdrop = nodes.get("gfa") or nodes.get("baseline") or nodes.get("colour")
+    framing.show_volume(state.scene, backdrop or next(iter(nodes.values())))
+    if coefficients and state.choices.display.region == "box":
+        place_box(state)

@@ -1,0 +1,100 @@
+"""From a source and its sites to VTK geometry in world axes, at a detail that stays fast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.bases.harmonics import lmax_of, sh_matrix, sphere_quadrature
+from nsht.glyphs import polydata
+from nsht.glyphs.shapes import default_normalisation, glyph_shapes, peak_lines
+from nsht.odf.measures import gfa
+from nsht.sampling.directions import unit
+from nsht.scene.sites import Sites
+from nsht.scene.sources import Source
+from nsht.scene.state import Display
+
+# For each view. "normal" keeps a frame under 0.3 s on software OpenGL.
+TRIANGLES = {"low": 60_000, "normal": 200_000, "high": 1_200_000}
+_COARSEST, _FINEST = 3, 14
+_PIXELS_PER_EDGE = {"low": 5.0, "normal": 3.0, "high": 1.5}
+_TRIANGLES_PER_PEAK_GLYPH = 40
+_FEWEST_PIXELS = {"surfaces": 6.0, "peaks": 4.0}
+# Leaves a gap between full-sized neighbours.
+_RADIUS_PER_SPACING = 0.48
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A source, and the linear transform that takes it into the world."""
+
+    source: Source
+    placement: Array
+
+    @property
+    def affine(self) -> Array:
+        return self.placement @ self.source.affine
+
+    def coefficients(self, voxels: Array) -> Array:
+        """(coefficients, voxels) in world axes."""
+        series = self.source.coefficients(voxels).T
+        linear = self.placement[:3, :3]
+        if np.array_equal(linear, np.eye(3)):
+            return series
+        return _reorientation(tuple(linear.ravel()), lmax_of(len(series))) @ series
+
+    def peaks(self, voxels: Array) -> Array:
+        """(voxels, 3 peaks, 3) in world axes."""
+        peaks = np.nan_to_num(self.source.peaks(voxels)).reshape(len(voxels), -1, 3)
+        heights = np.linalg.norm(peaks, axis=-1, keepdims=True)
+        return heights * unit(peaks @ self.placement[:3, :3].T)
+
+
+@lru_cache(maxsize=4)
+def _reorientation(linear: tuple[float, ...], lmax: int) -> Array:
+    """Moves a lobe along u to ``linear @ u``, as the fibre moves; exact unless it shears."""
+    directions, weights = sphere_quadrature(2 * lmax)
+    origins = unit(directions @ np.linalg.inv(np.reshape(linear, (3, 3))).T)
+    matrix = sh_matrix(directions, lmax).T @ (weights[:, None] * sh_matrix(origins, lmax))
+    return matrix.astype(np.float32)
+
+
+def most_glyphs(display: Display) -> int:
+    each = _TRIANGLES_PER_PEAK_GLYPH if display.style == "peaks" else 20 * _COARSEST**2
+    return TRIANGLES[display.detail] // each
+
+
+def fewest_pixels(display: Display) -> float:
+    """How close glyphs may stand on screen before they merge into a blur."""
+    return _FEWEST_PIXELS[display.style]
+
+
+def mesh_frequency(display: Display, count: int, pixels_apart: float = np.inf) -> int:
+    """The finest mesh that the screen can show and the budget allows."""
+    # An edge of the mesh spans about 0.6 / frequency of the glyph's width.
+    useful = 0.6 * pixels_apart * display.scale / _PIXELS_PER_EDGE[display.detail]
+    affordable = np.sqrt(TRIANGLES[display.detail] / (20 * max(count, 1)))
+    return int(np.clip(min(useful + 0.5, affordable), _COARSEST, _FINEST))
+
+
+def glyph_geometry(
+    placed: Placed, groups: Sequence[Sites], display: Display, frequency: int, yardstick: Source
+) -> Any:
+    """The glyphs of some sites, sized as those of ``yardstick`` are."""
+    voxels = np.vstack([sites.voxels for sites in groups])
+    points = np.vstack([sites.points for sites in groups])
+    spacing = min(sites.spacing for sites in groups if len(sites.voxels))
+    radius = _RADIUS_PER_SPACING * display.scale * spacing
+    normalisation = display.normalisation
+    if normalisation == "auto":
+        normalisation = default_normalisation(placed.source.kind)
+    if display.style == "peaks":
+        anisotropy = gfa(placed.source.coefficients(voxels).T)
+        peaks = placed.peaks(voxels).reshape(len(voxels), -1).T
+        return polydata.lines(peak_lines(peaks, normalisation, anisotropy), points, radius)
+    mesh, reference = polydata.geodesic_mesh(frequency), yardstick.full_size(normalisation)
+    shapes = glyph_shapes(placed.coefficients(voxels), mesh, normalisation, reference)
+    return polydata.surfaces(shapes, points, radius)

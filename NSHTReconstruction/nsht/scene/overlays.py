@@ -1,0 +1,132 @@
+"""The actor that shows glyphs in one view. It adds nothing to the scene."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import vtk
+
+from nsht.arrays import Array
+from nsht.scene.nodes import Node, to_array
+
+# Half the depth, in mm, that a slice view's camera sees.
+_DEPTH = 1000.0
+
+
+@dataclass(frozen=True)
+class View:
+    """A slice or 3D view of the host: its MRML node, its vtkRenderWindow and how to redraw it."""
+
+    node: Node
+    window: Any
+    request_render: Callable[[], object]
+
+    @property
+    def is_slice(self) -> bool:
+        return bool(self.node.IsA("vtkMRMLSliceNode"))
+
+
+def screen_axes(xy_to_ras: Array) -> Array:
+    """Rows of right, up and towards the viewer. A slice's own normal may point either way."""
+    right, up = (axis / np.linalg.norm(axis) for axis in xy_to_ras[:3, :2].T)
+    return np.array([right, up, np.cross(right, up)])
+
+
+class Overlay:
+    """Glyphs among the other actors of a 3D view."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.renderer = self._choose_renderer()
+        self._key: object = None
+        mapper = vtk.vtkPolyDataMapper()
+        mapper.SetColorModeToDirectScalars()
+        self.actor = vtk.vtkActor()
+        self.actor.SetMapper(mapper)
+        self.actor.PickableOff()
+        self.actor.VisibilityOff()
+        surface = self.actor.GetProperty()
+        surface.BackfaceCullingOn()
+        surface.SetAmbient(0.3)
+        surface.SetDiffuse(0.8)
+        surface.SetLineWidth(2)
+        self.renderer.AddActor(self.actor)
+
+    def show(self, key: object, build: Callable[[], Any], opacity: float) -> None:
+        """Show ``build()``, which is only called if ``key`` has changed."""
+        surface = self.actor.GetProperty()
+        if key == self._key and opacity == surface.GetOpacity():
+            return
+        if key != self._key:
+            data = build()
+            self.actor.GetMapper().SetInputData(data)
+            surface.SetLighting(data.GetNumberOfLines() == 0)
+            self._key = key
+        surface.SetOpacity(opacity)
+        self.actor.VisibilityOn()
+        self.aim()
+        self.view.request_render()
+
+    def hide(self) -> None:
+        if self._key is not None:
+            self._key = None
+            self.actor.VisibilityOff()
+            self.actor.GetMapper().SetInputData(vtk.vtkPolyData())
+            self.view.request_render()
+
+    def aim(self) -> None:
+        """Make the camera see the glyphs."""
+        self.renderer.ResetCameraClippingRange()
+
+    def remove(self) -> None:
+        self.renderer.RemoveActor(self.actor)
+
+    def _choose_renderer(self) -> Any:
+        return self.view.window.GetRenderers().GetFirstRenderer()
+
+
+class SliceOverlay(Overlay):
+    """Lit, depth-tested glyphs over a slice, through a parallel camera that follows it."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._caption = vtk.vtkTextActor()
+        self._caption.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
+        self._caption.SetPosition(0.01, 0.99)
+        self._caption.VisibilityOff()
+        text = self._caption.GetTextProperty()
+        text.SetFontSize(14)
+        text.SetVerticalJustificationToTop()
+        text.SetBackgroundOpacity(0.7)
+        self.renderer.AddViewProp(self._caption)
+
+    def set_caption(self, text: str) -> None:
+        if text != (self._caption.GetInput() or ""):
+            self._caption.SetInput(text)
+            self._caption.SetVisibility(bool(text))
+            self.view.request_render()
+
+    def aim(self) -> None:
+        xy_to_ras = to_array(self.view.node.GetXYToRAS())
+        width, height, _ = self.view.node.GetDimensions()
+        centre = (xy_to_ras @ [(width - 1) / 2, (height - 1) / 2, 0, 1])[:3]
+        _, up, towards = screen_axes(xy_to_ras)
+        camera = self.renderer.GetActiveCamera()
+        camera.SetPosition(*(centre + 2 * _DEPTH * towards))
+        camera.SetFocalPoint(*centre)
+        camera.SetViewUp(*up)
+        camera.SetParallelScale(np.linalg.norm(xy_to_ras[:3, 1]) * height / 2)
+        camera.SetClippingRange(_DEPTH, 3 * _DEPTH)
+
+    def remove(self) -> None:
+        self.view.window.RemoveRenderer(self.renderer)
+
+    def _choose_renderer(self) -> Any:
+        # Last in layer 0: over the image, and under the handles of a box, which are in layer 1.
+        renderer = vtk.vtkRenderer()
+        renderer.PreserveColorBufferOn()
+        renderer.InteractiveOff()
+        renderer.GetActiveCamera().ParallelProjectionOn()
+        self.view.window.AddRenderer(renderer)
+        return renderer

@@ -1,0 +1,87 @@
+"""Decides what each view shows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nsht.pipeline.summary import METHOD_NAMES
+from nsht.scene.comparison import TWINS
+from nsht.scene.geometry import Placed, fewest_pixels, glyph_geometry, mesh_frequency, most_glyphs
+from nsht.scene.nodes import Node, to_array
+from nsht.scene.overlays import Overlay, SliceOverlay
+from nsht.scene.regions import Region
+from nsht.scene.sites import Grid, Sites
+from nsht.scene.state import Display
+
+
+def placed_in(view: Node, placed: list[Placed]) -> Placed:
+    """The lower row of views shows the second setting, if there is one."""
+    return placed[-1 if view.GetLayoutName() in TWINS else 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Painter:
+    """``slices`` are the slice nodes whose glyphs a 3D view repeats."""
+
+    placed: list[Placed]
+    region: Region
+    display: Display
+    slices: list[Node]
+
+    def paint(self, overlay: Overlay) -> list[Sites]:
+        """Bring one view up to date, and return where its glyphs stand."""
+        node, display = overlay.view.node, self.display
+        placed = placed_in(node, self.placed)
+        grid = Grid(placed.affine, placed.source.mask, self.region)
+        if isinstance(overlay, SliceOverlay):
+            xy_to_ras = to_array(node.GetXYToRAS())
+            pixel, window = float(np.linalg.norm(xy_to_ras[:3, 0])), node.GetDimensions()[:2]
+            closest = fewest_pixels(display) * pixel
+            groups = [grid.on_slice(xy_to_ras, most_glyphs(display), closest, np.array(window))]
+            pixels_apart = groups[0].spacing / pixel
+        else:
+            groups, pixels_apart = self._in_three_d(grid), np.inf
+        groups = [sites for sites in groups if len(sites.voxels)]
+        if not groups:
+            overlay.hide()
+            return []
+        count = sum(len(sites.voxels) for sites in groups)
+        frequency = mesh_frequency(display, count, pixels_apart)
+        yardstick = self.placed[0].source
+        key = (
+            (placed.source, yardstick, placed.placement.tobytes(), frequency),
+            [(sites.voxels.tobytes(), sites.points.round(4).tobytes()) for sites in groups],
+            ([round(sites.spacing, 4) for sites in groups], replace(display, opacity=1.0)),
+        )
+        overlay.show(
+            key,
+            lambda: glyph_geometry(placed, groups, display, frequency, yardstick),
+            display.opacity,
+        )
+        return groups
+
+    def caption(self, view: Node) -> str:
+        """Which of two settings a view shows. VTK's font has no Greek."""
+        if len(self.placed) < 2:
+            return ""
+        report: dict[str, Any] = placed_in(view, self.placed).source.report
+        weight = report["settings"]["lambda_angular"]
+        return (
+            f" {'B' if view.GetLayoutName() in TWINS else 'A'}: {METHOD_NAMES[report['method']]}, "
+            f"L={report['lmax']}, lambda {weight if isinstance(weight, str) else f'{weight:.2g}'}"
+            f"{', denoised' if report['denoised'] else ''} "
+        )
+
+    def _in_three_d(self, grid: Grid) -> list[Sites]:
+        limit = most_glyphs(self.display)
+        if self.display.three_d == "off":
+            return []
+        if self.display.three_d == "region":
+            return [grid.in_volume(limit)]
+        planes, closest = [to_array(node.GetSliceToRAS()) for node in self.slices], 0.0
+        while True:
+            groups = [grid.on_slice(plane, limit, closest) for plane in planes]
+            if sum(len(sites.voxels) for sites in groups) <= limit:
+                return groups
+            closest = 1.01 * min(sites.spacing for sites in groups)

@@ -1,0 +1,109 @@
+"""The part of the world that gets glyphs: a box, a segment or everywhere."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import slicer
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.scene.nodes import Node, read_matrix, to_world
+from nsht.scene.volumes import image_array
+
+CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+
+
+def carry(matrix: Array, points: Array) -> Array:
+    """Points (..., 3) through a 4 x 4 matrix."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def grid_corners(affine: Array, shape: tuple[int, ...]) -> Array:
+    """The eight outer corners of a voxel grid."""
+    return carry(affine, (CORNERS + 0.5) * shape[:3] - 0.5)
+
+
+class Region(Protocol):
+    @property
+    def corners(self) -> Array:
+        """World points (8, 3) of a box that holds the region."""
+
+    def contains(self, points: Array) -> Array:
+        """Whether each world point (n, 3) is inside."""
+
+
+@dataclass(frozen=True, eq=False)
+class Everywhere:
+    corners: Array
+
+    def contains(self, points: Array) -> Array:
+        return np.ones(len(points), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A box of ``size`` round the origin of the axes that ``placement`` puts in the world."""
+
+    placement: Array
+    size: Array
+
+    @property
+    def corners(self) -> Array:
+        return carry(self.placement, CORNERS * self.size)
+
+    def contains(self, points: Array) -> Array:
+        local = carry(np.linalg.inv(self.placement), points)
+        return (np.abs(local) <= self.size / 2 + 1e-6).all(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """The true voxels of ``inside``, a grid that ``affine`` puts in the world."""
+
+    affine: Array
+    inside: Array
+
+    @property
+    def corners(self) -> Array:
+        return grid_corners(self.affine, self.inside.shape)
+
+    def contains(self, points: Array) -> Array:
+        voxels = np.rint(carry(np.linalg.inv(self.affine), points)).astype(int)
+        found = ((voxels >= 0) & (voxels < self.inside.shape)).all(axis=1)
+        found[found] = self.inside[tuple(voxels[found].T)]
+        return found
+
+
+def box_of(roi: Node, thinnest: float) -> Box | None:
+    """A Markups ROI, or None until it has been drawn. One drawn flat is ``thinnest`` thick."""
+    size = np.array(roi.GetSize())
+    if not size.any():
+        return None
+    local = read_matrix(lambda matrix: matrix.DeepCopy(roi.GetObjectToNodeMatrix()))
+    return Box(to_world(roi) @ local, np.maximum(size, thinnest))
+
+
+def segment_of(node: Node, segment: str) -> Labelled | None:
+    """One segment of a segmentation node, or None if there is no such segment."""
+    segmentation = node.GetSegmentation()
+    if not segmentation.GetSegment(segment):
+        return None
+    name = slicer.vtkSegmentationConverter.GetBinaryLabelmapRepresentationName()
+    if not segmentation.ContainsRepresentation(name) and not segmentation.CreateRepresentation(
+        name
+    ):
+        raise NSHTError(f"'{node.GetName()}' cannot be turned into voxels. Use a box instead.")
+    image = segmentation.GetSegment(segment).GetRepresentation(name)
+    if image.IsEmpty() or not image.GetPointData().GetScalars():
+        return None
+    affine = to_world(node) @ read_matrix(image.GetImageToWorldMatrix)
+    affine[:3, 3] += affine[:3, :3] @ image.GetExtent()[::2]
+    # Several segments can share one labelmap, each with its own value.
+    inside = image_array(image)[..., 0] == segmentation.GetSegment(segment).GetLabelValue()
+    used = [np.flatnonzero(inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    if not len(used[0]):
+        return None
+    affine[:3, 3] += affine[:3, :3] @ [each[0] for each in used]
+    return Labelled(affine, inside[tuple(slice(each[0], each[-1] + 1) for each in used)])

@@ -1,0 +1,97 @@
+"""Which voxels get a glyph and where it stands, thinned to a limit."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.scene.regions import Region, carry
+
+# A lattice this many times over the limit is not worth testing against the mask.
+_HOPELESS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """``voxels`` (n, 3) drawn at world ``points``, ``spacing`` mm or ``stride`` voxels apart."""
+
+    voxels: Array
+    points: Array
+    spacing: float
+    stride: int
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The voxels of ``mask``, which ``affine`` puts in the world, that lie in ``region``."""
+
+    affine: Array
+    mask: Array
+    region: Region
+
+    def in_volume(self, limit: int) -> Sites:
+        """Glyphs at voxel centres."""
+        steps = np.linalg.norm(self.affine[:3, :3], axis=0)
+        return self._thinned(steps, limit, 0.0, lambda indices: indices)
+
+    def on_slice(
+        self, xy_to_ras: Array, limit: int, closest: float = 0.0, window: Array | None = None
+    ) -> Sites:
+        """Glyphs where columns of voxels pierce a slice, which is a regular lattice at any tilt.
+
+        They stand at least ``closest`` mm apart, and within a ``window`` of (x, y) pixels.
+        """
+        voxel_to_xy = np.linalg.solve(xy_to_ras, self.affine)
+        height = voxel_to_xy[2]
+        column = int(np.argmax(np.abs(height[:3])))
+        drop = np.eye(4)
+        drop[column] -= height / height[column]
+        steps = np.linalg.norm((self.affine @ drop)[:3, :3], axis=0)
+        steps[column] = np.inf
+        margin = steps.min() / np.linalg.norm(xy_to_ras[:3, 0])
+
+        def place(indices: Array) -> Array:
+            indices = carry(drop, indices)
+            if window is None:
+                return indices
+            xy = carry(voxel_to_xy, indices)[:, :2]
+            return indices[((xy > -margin) & (xy < window + margin)).all(axis=1)]
+
+        return self._thinned(steps, limit, closest, place)
+
+    def _thinned(
+        self, steps: Array, limit: int, closest: float, place: Callable[[Array], Array]
+    ) -> Sites:
+        corners = carry(np.linalg.inv(self.affine), self.region.corners)
+        low = np.maximum(np.ceil(corners.min(axis=0) - 1e-6), 0).astype(int)
+        high = np.minimum(np.floor(corners.max(axis=0) + 1e-6) + 1, self.mask.shape).astype(int)
+        low[np.isinf(steps)], high[np.isinf(steps)] = 0, 1
+        for strides in _strides(steps, closest):
+            axes = list(map(_multiples, low, high, strides))
+            if np.isfinite(steps).all() and np.prod(list(map(len, axes))) > _HOPELESS * limit:
+                continue
+            indices = place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3))
+            # Unlike rint, this rounds a slice between two layers of voxels to one of them.
+            voxels = np.floor(indices + 0.5 + 1e-6).astype(int)
+            keep = ((voxels >= 0) & (voxels < self.mask.shape)).all(axis=1)
+            keep[keep] = self.mask[tuple(voxels[keep].T)]
+            points = carry(self.affine, indices[keep])
+            inside = self.region.contains(points)
+            if inside.sum() <= limit:
+                break
+        spacing = float((steps * strides).min())
+        return Sites(voxels[keep][inside], points[inside], spacing, int(strides.max()))
+
+
+def _strides(steps: Array, closest: float) -> Iterator[Array]:
+    """Ever sparser strides that keep glyphs about equally far apart along each axis."""
+    for stride in itertools.count(max(1, int(np.ceil(closest / steps.min())))):
+        yield np.maximum(np.ceil(stride * steps.min() / steps - 0.3), 1).astype(int)
+
+
+def _multiples(low: int, high: int, stride: int) -> Array:
+    """Multiples, so that thinned glyphs stay put during a drag; a thin range keeps its middle."""
+    indices = np.arange(-(-low // stride) * stride, high, stride)
+    return indices if len(indices) or high <= low else np.array([(low + high) // 2])

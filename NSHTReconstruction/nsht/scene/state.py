@@ -1,0 +1,133 @@
+"""What the module keeps in the scene, and so in a saved .mrb."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import slicer
+
+from nsht.errors import NSHTError
+from nsht.glyphs.shapes import NORMALISATIONS
+from nsht.pipeline.settings import Settings
+from nsht.scene.nodes import Node
+
+FORMAT_VERSION = 1
+MODULE_NAME = "NSHTReconstruction"
+ROLES = ("scan", "box", "segmentation", "coefficients", "result")
+_CHOICES = {
+    "region": ("box", "segment", "slice"),
+    "kind": ("odf", "fod"),
+    "style": ("surfaces", "peaks"),
+    "normalisation": ("auto", *NORMALISATIONS),
+    "detail": ("low", "normal", "high"),
+    "three_d": ("slices", "region", "off"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Display:
+    """Where and how glyphs are drawn. ``segment`` is a segment's ID."""
+
+    visible: bool = True
+    region: str = "box"
+    segment: str = ""
+    kind: str = "odf"
+    style: str = "surfaces"
+    normalisation: str = "auto"
+    scale: float = 1.0
+    opacity: float = 1.0
+    detail: str = "normal"
+    three_d: str = "slices"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise NSHTError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        if not (0 < self.scale <= 10 and 0 <= self.opacity <= 1):
+            raise NSHTError("The scale must be above 0 and up to 10, the opacity from 0 to 1.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """``comparison`` is the second setting, while one is shown beside the first."""
+
+    settings: Settings = Settings()  # noqa: RUF009
+    comparison: Settings | None = None
+    display: Display = Display()
+
+
+class SceneState:
+    """The module's parameter node: ``Choices`` as JSON, and a node for each of ``ROLES``.
+
+    The node is made at the first change, so a scene that never used the module has none.
+    """
+
+    def __init__(self, scene: Any) -> None:
+        self.scene = scene
+
+    @property
+    def parameters(self) -> Node:
+        return self.scene.GetSingletonNode(MODULE_NAME, "vtkMRMLScriptedModuleNode")
+
+    @property
+    def choices(self) -> Choices:
+        """What is stored, or the defaults if ``check`` would refuse it."""
+        try:
+            return self.check()
+        except NSHTError:
+            return Choices()
+
+    def check(self) -> Choices:
+        node = self.parameters
+        return _parse(node.GetParameter("choices") if node else "")
+
+    def change(self, **changes: Any) -> None:
+        choices = replace(self.choices, **changes)
+        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(choices)})
+        self._writable().SetParameter("choices", text)
+
+    def change_display(self, **changes: Any) -> None:
+        self.change(display=replace(self.choices.display, **changes))
+
+    def node(self, role: str) -> Node:
+        return self.parameters.GetNodeReference(role) if self.parameters else None
+
+    def set_node(self, role: str, node: Node) -> None:
+        if node is not self.node(role):
+            self._writable().SetNodeReferenceID(role, node.GetID() if node else None)
+
+    def _writable(self) -> Node:
+        node = self.parameters
+        if node is None:
+            node = slicer.vtkMRMLScriptedModuleNode()
+            node.SetSingletonTag(MODULE_NAME)
+            node.SetName(MODULE_NAME)
+            node = self.scene.AddNode(node)
+        # Closing a scene keeps the node but drops its attributes.
+        node.SetAttribute("ModuleName", MODULE_NAME)
+        return node
+
+
+@lru_cache(maxsize=8)
+def _parse(text: str) -> Choices:
+    if not text:
+        return Choices()
+    try:
+        stored = json.loads(text)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise NSHTError(
+                "This scene was saved by a newer version of the module. Update the module, "
+                "or change any setting to go on with the defaults."
+            )
+        comparison = stored["comparison"]
+        return Choices(
+            settings=Settings.from_dict(stored["settings"]),
+            comparison=None if comparison is None else Settings.from_dict(comparison),
+            display=Display(**stored["display"]),
+        )
+    except (ValueError, TypeError, KeyError) as error:
+        raise NSHTError(
+            "The module's settings in this scene are damaged. "
+            "Change any setting to go on with the defaults."
+        ) from error

@@ -1,0 +1,81 @@
+"""NumPy arrays in and out of volume nodes."""
+
+import json
+from typing import Any
+
+import numpy as np
+import vtk
+from vtk.util.numpy_support import get_vtk_array_type, vtk_to_numpy
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.scene.nodes import Node, read_matrix, to_matrix
+from nsht.scene.state import FORMAT_VERSION
+
+
+def image_array(image: Any) -> Array:
+    """A view (i, j, k, component) of a vtkImageData."""
+    i, j, k = image.GetDimensions()
+    return (
+        vtk_to_numpy(image.GetPointData().GetScalars()).reshape(k, j, i, -1).transpose(2, 1, 0, 3)
+    )
+
+
+def voxels_of(node: Node) -> Array:
+    image = node.GetImageData()
+    if not image or not image.GetPointData().GetScalars() or not image.GetNumberOfPoints():
+        raise NSHTError(f"'{node.GetName()}' holds no voxels. Load it again.")
+    return image_array(image)
+
+
+def affine_of(node: Node) -> Array:
+    """From indices of ``voxels_of`` to RAS, before any parent transform."""
+    affine = read_matrix(node.GetIJKToRASMatrix)
+    if image := node.GetImageData():
+        affine[:3, 3] += affine[:3, :3] @ image.GetExtent()[::2]
+    return affine
+
+
+def blank_volume(node: Node, shape: tuple[int, ...], dtype: Any, affine: Array) -> Array:
+    """Give a node new, unset voxels (i, j, k, component) and return them to be filled."""
+    image = vtk.vtkImageData()
+    image.SetDimensions(*shape[:3])
+    image.AllocateScalars(get_vtk_array_type(np.dtype(dtype).newbyteorder("=")), shape[3])
+    if image.GetPointData().GetScalars().GetNumberOfValues() != np.prod(shape):
+        raise MemoryError
+    node.SetAndObserveImageData(image)
+    node.SetIJKToRASMatrix(to_matrix(affine))
+    return image_array(image)
+
+
+def add_volume(scene: Any, node: Node, name: str) -> Node:
+    node.SetName(scene.GetUniqueNameByString(name))
+    scene.AddNode(node)
+    if node.GetImageData().GetNumberOfScalarComponents() > 1:
+        # The default storage of a many-component volume fails the saving of the whole scene.
+        storage = scene.AddNewNodeByClass("vtkMRMLNRRDStorageNode")
+        node.SetAndObserveStorageNodeID(storage.GetID())
+    node.CreateDefaultDisplayNodes()
+    return node
+
+
+def write_note(node: Node, name: str, **values: Any) -> None:
+    """Keep JSON values with a node, in a scene and in the node's own NRRD file."""
+    node.SetAttribute(f"NSHT.{name}", json.dumps({"format_version": FORMAT_VERSION, **values}))
+
+
+def read_note(node: Node, name: str) -> dict[str, Any]:
+    """What ``write_note`` kept, or nothing."""
+    text = node.GetAttribute(f"NSHT.{name}")
+    if not text:
+        return {}
+    try:
+        note: dict[str, Any] = json.loads(text)
+        if note["format_version"] <= FORMAT_VERSION:
+            return note
+    except (ValueError, TypeError, KeyError):
+        pass
+    raise NSHTError(
+        f"'{node.GetName()}' is damaged, or was saved by a newer version of the module. "
+        "Update the module, or open the original file again."
+    )
