@@ -1,3 +1,74 @@
-"""Fibre orientations from diffusion MRI, with minimum-sample ring schemes."""
+"""Fibre orientations from diffusion MRI, with minimum-sample ring schemes.
+
+The names in ``__all__`` are the public API. Sub-packages are internal and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from nsht.errors import CancelledError, NSHTError
+    from nsht.formats.protocols.files import load_protocol, save_protocol
+    from nsht.formats.results import load_result, save_result
+    from nsht.formats.scan import load_scan, save_scan
+    from nsht.glyphs.picture import render
+    from nsht.pipeline.reconstruct import reconstruct
+    from nsht.pipeline.result import Reconstruction
+    from nsht.pipeline.sample import simulate
+    from nsht.pipeline.scan import Scan
+    from nsht.pipeline.settings import Settings
+    from nsht.pipeline.summary import summarise
+    from nsht.protocols.design import design_protocol
+    from nsht.protocols.protocol import Protocol
+    from nsht.sampling.gradients import GradientTable
 
 __version__ = "0.1.0"
+__all__ = [
+    "CancelledError",
+    "GradientTable",
+    "NSHTError",
+    "Protocol",
+    "Reconstruction",
+    "Scan",
+    "Settings",
+    "design_protocol",
+    "load_protocol",
+    "load_result",
+    "load_scan",
+    "reconstruct",
+    "render",
+    "save_protocol",
+    "save_result",
+    "save_scan",
+    "simulate",
+    "summarise",
+]
+
+# Imported on first use: the command line must set up BLAS before NumPy loads, and start quickly.
+_MODULES = {
+    "errors": ("CancelledError", "NSHTError"),
+    "formats.protocols.files": ("load_protocol", "save_protocol"),
+    "formats.results": ("load_result", "save_result"),
+    "formats.scan": ("load_scan", "save_scan"),
+    "glyphs.picture": ("render",),
+    "pipeline.reconstruct": ("reconstruct",),
+    "pipeline.result": ("Reconstruction",),
+    "pipeline.sample": ("simulate",),
+    "pipeline.scan": ("Scan",),
+    "pipeline.settings": ("Settings",),
+    "pipeline.summary": ("summarise",),
+    "protocols.design": ("design_protocol",),
+    "protocols.protocol": ("Protocol",),
+    "sampling.gradients": ("GradientTable",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"nsht.{module}"), name)
+    raise AttributeError(f"module 'nsht' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -9,12 +9,12 @@ from nsht.transforms.layout import Layout
 
 # Fluid and grey matter (mm^2/s), which several shells can tell from fibres.
 _ISOTROPIC_DIFFUSIVITIES = (3.0e-3, 0.8e-3)
-_NEGATIVITY_WEIGHT = 0.05
-_COUPLING = 0.02
+_NEGATIVITY_WEIGHT = 1.0
+_COUPLING = 0.1
 _RIDGE = 1e-5
 _RELAXATION = 1.7
 _AXES_PER_COEFFICIENT = 3.5
-ITERATIONS = 25
+ITERATIONS = 20
 
 
 class Deconvolver:

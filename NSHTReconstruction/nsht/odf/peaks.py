@@ -16,17 +16,19 @@ RELATIVE_HEIGHT = 0.5
 SEPARATION_DEGREES = 25.0
 # A flatter ODF than this has maxima, but they are not fibres.
 LOWEST_GFA = 0.04
+# The fibre ODF's amplitude at which MRtrix3 stops tracking.
+LOWEST_FIBRE_PEAK = 0.1
 
 _NEWTON_STEPS = 3
 _LONGEST_STEP = 0.15
 _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
-def find_peaks(coefficients: Array) -> Array:
+def find_peaks(coefficients: Array, lowest: float = 0.0) -> Array:
     """Three vectors (9, voxels), largest first, each as long as the ODF is high; zero for none.
 
     A peak rises above the ODF's minimum by at least half as much as the largest, and lies 25
-    degrees or more from any larger one.
+    degrees or more from any larger one. None is below ``lowest``.
     """
     peaks = np.zeros((PEAK_COUNT, 3, coefficients.shape[1]), coefficients.dtype)
     voxels = np.flatnonzero(gfa(coefficients) >= LOWEST_GFA)
@@ -35,7 +37,8 @@ def find_peaks(coefficients: Array) -> Array:
         series = coefficients.take(voxels, axis=1)
         owner, start, floor = search.mesh_maxima(series)
         axes, heights = search.refine(series.take(owner, axis=1), start)
-        peaks[:, :, voxels] = _strongest(owner, axes, heights, floor)
+        high = heights >= lowest
+        peaks[:, :, voxels] = _strongest(owner[high], axes[:, high], heights[high], floor)
     return peaks.reshape(3 * PEAK_COUNT, -1)
 
 

@@ -8,8 +8,6 @@ from nsht.pipeline.memo import per_scan
 from nsht.pipeline.scan import Scan
 from nsht.pipeline.survey import survey
 
-# A scan with less background than this is a patch of tissue, with no head to outline.
-_LEAST_BACKGROUND = 0.15
 _THINNEST_MM = 5.0
 
 
@@ -25,9 +23,9 @@ def brain_mask(scan: Scan) -> Array:
     if scan.mask is not None:
         return np.asarray(scan.mask) > 0
     baseline = baseline_image(scan)
-    bright = baseline > survey(scan).threshold
-    if bright.mean() > 1 - _LEAST_BACKGROUND:
+    if survey(scan).is_patch:
         return baseline > 0
+    bright = baseline > survey(scan).threshold
     spacing = np.linalg.norm(scan.affine[:3, :3], axis=0)
     depth = int(np.clip(round(_THINNEST_MM / np.median(spacing)), 1, 4))
     return np.asfortranarray(_large_bodies(bright, depth) & (baseline > 0))

@@ -14,7 +14,7 @@ from nsht.noise.denoise import Denoiser
 from nsht.odf.deconvolution import Deconvolver
 from nsht.odf.estimate import Estimator
 from nsht.odf.measures import direction_colours, gfa
-from nsht.odf.peaks import PEAK_COUNT, find_peaks
+from nsht.odf.peaks import LOWEST_FIBRE_PEAK, PEAK_COUNT, find_peaks
 from nsht.odf.response import typical_response
 from nsht.pipeline.attenuation import read_attenuation
 from nsht.pipeline.learning import learn_prior, learn_response
@@ -105,7 +105,7 @@ class Model:
             "fod": lambda: self._deconvolver(estimate().samples()),
             "gfa": lambda: gfa(made("odf")),
             "peaks": lambda: find_peaks(made("odf")),
-            "fod_peaks": lambda: find_peaks(made("fod")),
+            "fod_peaks": lambda: find_peaks(made("fod"), LOWEST_FIBRE_PEAK),
             "colour": lambda: direction_colours(made("peaks"), made("gfa")),
             "baseline": lambda: block.baseline,
         }

@@ -1,5 +1,6 @@
 """Finds a scan's noise level from the best evidence that it has."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,8 @@ from nsht.transforms.layout import Layout
 
 # What is left below this share of the baseline is rounding, not noise.
 _ROUNDING = 1e-5
-_MOST_SIGNAL_IN_RESIDUALS = 0.25
+# The signal that the prior expects in the residuals, over their noise. It errs on the high side.
+_CLEAN_RESIDUALS, _USABLE_RESIDUALS = 0.25, 1.0
 
 
 @dataclass(frozen=True)
@@ -43,29 +45,35 @@ def estimate_noise(scan: Scan, coils: int) -> NoiseLevel:
         values = scan.intensities(numbers, volumes).astype(float)
         return values[:, np.isfinite(values).all(axis=0)]
 
-    estimates = {
-        "residuals": lambda: _from_residuals(scan, finite(voxels.tissue, weighted), coils),
-        "repeated baselines": lambda: sigma_from_repeats(
-            finite(voxels.tissue, table.baselines), coils
-        ),
-        "background": lambda: sigma_from_background(finite(voxels.background, weighted), coils),
-    }
-    for source, estimate in estimates.items():
-        sigma = estimate()
+    residual, leak = _from_residuals(scan, finite(voxels.tissue, weighted), coils)
+
+    def estimates() -> Iterator[tuple[str, float | None]]:
+        yield "residuals", residual if leak < _CLEAN_RESIDUALS else None
+        yield (
+            "repeated baselines",
+            sigma_from_repeats(finite(voxels.tissue, table.baselines), coils),
+        )
+        yield "background", sigma_from_background(finite(voxels.background, weighted), coils)
+        yield "residuals", residual if leak < _USABLE_RESIDUALS else None
+
+    for source, sigma in estimates():
         if sigma and sigma > _ROUNDING * typical_baseline(scan):
             return NoiseLevel(sigma, source)
     return NoiseLevel(None, "unknown")
 
 
-def _from_residuals(scan: Scan, samples: Array, coils: int) -> float | None:
-    """The residual is whatever tissue can hardly produce, so a square scheme has one too."""
+def _from_residuals(scan: Scan, samples: Array, coils: int) -> tuple[float | None, float]:
+    """Sigma, and the signal expected in its residuals over their noise.
+
+    The residual is whatever tissue can hardly produce, so a square scheme has one too.
+    """
     shells = scan.gradients.shells
     layout = Layout(shells, (10,) * len(shells))
     components = components_of(layout, layout.limits)
     free = len(samples) - len(components.isotropic)
     strong = max(5, min(len(components.variance), round(0.62 * free)))
     if free - strong < 3 or not samples.size:
-        return None
+        return None, 0.0
     fitted = np.vstack([components.isotropic, components.anisotropic[:strong]])
     latent = fitted @ samples
     anisotropy = np.sum(latent[-strong:] ** 2, axis=0)
@@ -81,7 +89,7 @@ def _from_residuals(scan: Scan, samples: Array, coils: int) -> float | None:
     means = layout.shell_averages @ samples[:, chosen]
     sigma = sigma_from_residuals(residuals[chosen], free - strong, means, shares, coils)
     if sigma is None:
-        return None
+        return None, 0.0
     signal = np.median(anisotropy[chosen]) - strong * sigma**2
     leak = signal * components.variance[strong:].sum() / components.variance[:strong].sum()
-    return sigma if leak < _MOST_SIGNAL_IN_RESIDUALS * (free - strong) * sigma**2 else None
+    return sigma, leak / ((free - strong) * sigma**2)

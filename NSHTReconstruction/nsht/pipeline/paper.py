@@ -22,6 +22,9 @@ from nsht.simulation.mixture import diffusivities, fibre_signal
 from nsht.simulation.noise import add_noise
 from nsht.transforms.layout import Layout
 
+# Measured on crossings, anything from 0.3 to 1.4 serves about as well.
+_FLOOR_SIGMAS = 0.6
+
 
 class FixedEstimator:
     """Applies one ``matrix`` from samples to coefficients."""
@@ -37,9 +40,12 @@ class FixedEstimator:
         def odf() -> Array:
             if self._layout.radial:
                 return with_unit_mass(self._to_odf @ samples)
-            # Denoising moves samples towards zero, where ln(-ln E) blows up; the noise floor
-            # is what keeps the measured ones clear of it.
-            return with_unit_mass(self._to_odf @ double_log(attenuation))
+            if not denoiser:
+                return with_unit_mass(self._to_odf @ double_log(samples))
+            # Denoising moves samples towards zero, where ln(-ln E) blows up. Nothing is known of
+            # a signal below the noise, so the fit is held above it.
+            held = np.hypot(np.maximum(self._smoother(samples), 0), _FLOOR_SIGMAS * noise)
+            return with_unit_mass(self._to_odf @ double_log(held))
 
         return Estimate(lambda: self._matrix @ samples, odf, lambda: samples)
 

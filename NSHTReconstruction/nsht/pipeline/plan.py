@@ -111,7 +111,7 @@ def _supported(shells: tuple[Shell, ...]) -> tuple[int, ...]:
         return tuple(shell.supported_lmax for shell in shells)
     directions = np.vstack([shell.directions for shell in shells])
     shared = supported_lmax(directions)
-    while shared > 2 and 2 * sh_count(shared) > len(directions):
+    while shared > 2 and 3 * sh_count(shared) > len(directions):
         shared -= 2
     return (shared,) * len(shells)
 

@@ -1,12 +1,27 @@
-"""A simulated scan to try things on."""
+"""Simulated scans to try things on."""
 
 from nsht.pipeline.scan import Scan
+from nsht.sampling.gradients import GradientTable
 from nsht.sampling.rings import RingScheme
-from nsht.simulation.phantom import make_phantom
+from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, make_phantom
+
+
+def simulate(
+    gradients: GradientTable,
+    *,
+    shape: tuple[int, int, int] = DEFAULT_SHAPE,
+    snr: float = DEFAULT_SNR,
+    coils: int = 1,
+    seed: int = 0,
+) -> Scan:
+    """A scan of crossing and curving bundles in grey matter, with fluid and air.
+
+    White matter's baseline is 1000, so σ is 1000 / ``snr``; infinity adds no noise.
+    """
+    phantom = make_phantom(gradients, shape=shape, snr=snr, coils=coils, seed=seed)
+    return Scan(phantom.data, phantom.affine, gradients)
 
 
 def sample_scan() -> Scan:
-    """The phantom at SNR 30 on the paper's 45 directions at b=4000, with three baselines."""
-    table = RingScheme(4000, (8,)).table(baselines=3)
-    phantom = make_phantom(table)
-    return Scan(phantom.data, phantom.affine, table)
+    """The phantom on the paper's 45 directions at b=4000, with three baselines."""
+    return simulate(RingScheme(4000, (8,)).table(baselines=3))

@@ -16,15 +16,20 @@ _VISITED = 16000
 _MOST_TISSUE = 4000
 # Tissue is brighter than this share of its typical baseline.
 _TISSUE_FLOOR = 0.25
+_SMALLEST_HEAD = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Voxel numbers of tissue and of the rest, and the baseline intensity that parts them."""
+    """Voxel numbers of tissue and of the rest, and the baseline intensity that parts them.
+
+    A patch is cut from inside the head, and has no background to mask.
+    """
 
     tissue: Array
     background: Array
     threshold: float
+    is_patch: bool
 
 
 @per_scan
@@ -36,7 +41,12 @@ def survey(scan: Scan) -> Survey:
     weighted = np.nan_to_num(scan.intensities(voxels, lowest), posinf=0, neginf=0).mean(axis=0)
     threshold = _TISSUE_FLOOR * _typical_baseline(baseline, weighted)
     bright = baseline > threshold
-    return Survey(np.sort(voxels[bright][:_MOST_TISSUE]), np.sort(voxels[~bright]), threshold)
+    # Beside enough fluid white matter looks dark, but unlike air it loses signal.
+    dark_decays = np.sum(weighted[~bright]) < 0.75 * np.sum(baseline[~bright])
+    is_patch = bright.mean() > 0.85 or (dark_decays and sorted(scan.shape)[1] < _SMALLEST_HEAD)
+    return Survey(
+        np.sort(voxels[bright][:_MOST_TISSUE]), np.sort(voxels[~bright]), threshold, bool(is_patch)
+    )
 
 
 def _typical_baseline(baseline: Array, weighted: Array) -> float:

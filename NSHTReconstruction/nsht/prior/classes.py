@@ -10,6 +10,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.prior.components import Components
+from nsht.prior.mixtures import likeliest_weights, posterior_mean, relative_likelihoods
 
 # The power of degrees 2, 4, 6 and above against the tissue prior's: from faint anisotropy, which
 # is nearly all degree 2, to three fibres at right angles, which have none.
@@ -26,7 +27,6 @@ _SPECTRA = np.array(
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
 _LEARNED_CLASSES = 12
-_LEARNING_STEPS = 100
 # The weight kept for tissue that is too rare to show among the sampled voxels.
 _RESERVE_ISOTROPIC, _RESERVE_EACH = 0.02, 0.001
 
@@ -48,15 +48,11 @@ class Classes:
         """(classes, voxels), up to a factor for each voxel, for components in units of noise."""
         logs = ((self.shrinkage - 1) / 2) @ np.square(scores)
         logs += self.log_weights
-        logs -= logs.max(axis=0)
-        # Denormal numbers would slow the next product many times over.
-        return np.exp(np.maximum(logs, -30, out=logs), out=logs)
+        return relative_likelihoods(logs)
 
     def gains(self, scores: Array) -> Array:
         """The factor (components, voxels) that takes each score to its posterior mean."""
-        posterior = self.likelihoods(scores)
-        posterior /= posterior.sum(axis=0)
-        return self.shrinkage.T @ posterior
+        return posterior_mean(self.shrinkage, self.likelihoods(scores))
 
 
 def learn_classes(components: Components, scores: Array) -> Classes:
@@ -65,11 +61,7 @@ def learn_classes(components: Components, scores: Array) -> Classes:
     spectra = _SPECTRA[:, np.minimum(np.arange(shares.shape[1]), 3)] @ shares.T
     spectra *= components.variance / components.variance.max(initial=1e-300)
     variances = np.vstack([0 * spectra[0], *(np.outer(_STRENGTHS, s) for s in spectra)])
-    weights = np.full(len(variances), 1 / len(variances))
-    likelihoods = Classes.of(variances, weights).likelihoods(scores)
-    for _ in range(_LEARNING_STEPS if scores.size else 0):
-        evidence = weights.astype(np.float32) @ likelihoods
-        weights = np.maximum(weights * (likelihoods @ (1 / evidence)) / len(evidence), 1e-12)
+    weights = likeliest_weights(Classes.of(variances, np.ones(len(variances))).likelihoods(scores))
     weights[np.argsort(weights)[:-_LEARNED_CLASSES]] = 0
     weights[0] += _RESERVE_ISOTROPIC
     weights[2 : 1 + len(_STRENGTHS) : 2] += _RESERVE_EACH

@@ -6,7 +6,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.bases.harmonics import sh_count, sh_degrees
-from nsht.prior.tissue import tissue_moments
+from nsht.prior.tissue import tissue_decays, tissue_moments
 from nsht.transforms.layout import MOST_RADIAL_FUNCTIONS, Layout
 
 
@@ -33,7 +33,7 @@ class Components:
 def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     """``limits`` is the highest degree that the prior allows on each shell."""
     moments = tissue_moments(tuple(layout.shell_bvals), max(layout.lmax, 2))
-    isotropic = _isotropic_rows(layout, moments.covariance)
+    isotropic = _isotropic_rows(layout)
     degrees = sh_degrees(layout.lmax)
     # Shell harmonics and ODF as linear functions of independent causes of unit variance.
     on_shells = [np.zeros((len(limits), sh_count(layout.lmax), 0))]
@@ -65,7 +65,8 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     )
 
 
-def _isotropic_rows(layout: Layout, covariance: Array) -> Array:
+def _isotropic_rows(layout: Layout) -> Array:
     """The shell means, or the few smooth decays that span them when shells are many."""
-    decays = np.linalg.eigh(covariance)[1][:, -(MOST_RADIAL_FUNCTIONS + 1) :]
-    return np.linalg.qr(decays[layout.shell_of_sample])[0].T
+    decays = tissue_decays(layout.shell_bvals, 100)
+    principal = np.linalg.eigh(decays.T @ decays)[1][:, -(MOST_RADIAL_FUNCTIONS + 1) :]
+    return np.linalg.qr(principal[layout.shell_of_sample])[0].T

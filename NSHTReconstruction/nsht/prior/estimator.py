@@ -1,5 +1,7 @@
 """The posterior mean of a voxel's signal and ODF under the scan's prior."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nsht.arrays import Array
@@ -10,11 +12,25 @@ from nsht.odf.estimate import Estimate
 from nsht.odf.solid_angle import with_unit_mass
 from nsht.prior.classes import learn_classes
 from nsht.prior.components import Components
-from nsht.prior.tissue import tissue_moments
+from nsht.prior.decay import DecayPrior
 from nsht.transforms.layout import Layout
 
-# Samples at the noise floor say next to nothing; trusting that in full would amplify them.
-_LEAST_INFORMATION = 0.5
+# Near the noise floor, magnitudes hide contrast from the classes, and the likelihood is flatter
+# than a Gaussian's. Gains are raised for both, by at most this factor in the odds.
+_MOST_BOOST = 4.0
+# Anisotropy that the fit leaves unresolved raises the magnitudes as noise does. This weight on
+# its variance gave the least error on simulated tissue, and anything from 2 to 3 does as well.
+_UNRESOLVED_WEIGHT = 2.5
+_VOXELS_FOR_DECAYS = 500
+
+
+class _Fit(NamedTuple):
+    """``latent`` holds the isotropic components, then the others times their ``gains``."""
+
+    samples: Array
+    latent: Array
+    gains: Array
+    information: Array
 
 
 class PriorEstimator:
@@ -46,43 +62,63 @@ class PriorEstimator:
         )
         to_means = np.hstack([layout.shell_averages @ components.isotropic.T, -leaks])
         self._to_means = to_means.astype(np.float32)
-        self._decay = _DecayPrior(layout)
+        self._counts = on_shell.sum(axis=1, keepdims=True).astype(np.float32)
         radial = layout.shells_to_coefficients
         self._means_to_signal = (radial * SQRT_4PI).astype(np.float32)
         to_signal = np.einsum("ns,skc->nkc", radial, components.to_shells)
         self._to_signal = to_signal.reshape(len(radial) * len(self._to_odf), -1).astype(np.float32)
 
-        latent = self._rows @ attenuation
-        self._classes = learn_classes(components, self._scores(latent, attenuation, noise)[0])
+        scores, _ = self._scores(self._rows @ attenuation, attenuation, noise)
+        self._classes = learn_classes(components, scores)
+        self._decay = None
+        if layout.radial:
+            few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
+            fit = self._fit(attenuation[few], noise[few], Denoiser(coils))
+            self._decay = DecayPrior(layout.shell_bvals, *self._shell_means(fit, noise[few]))
 
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
-        latent = self._rows @ attenuation
-        scores, level = self._scores(latent, attenuation, noise)
-        gains = self._classes.gains(scores)
-        samples = attenuation
-        if denoiser:
-            # The classes saw contrast that the noise floor had compressed; undo that.
-            information = np.maximum(self._moments.information[level], _LEAST_INFORMATION)
-            gains /= gains + self._spread(information) * (1 - gains)
-            free = np.ones((self._isotropic_count, len(noise)), np.float32)
-            smoother = Smoother(self._rows, np.vstack([free, gains]), self._rows.T)
-            samples, noise = denoiser(attenuation, noise, smoother)
-            latent = self._rows @ samples
-        anisotropic = latent[self._isotropic_count :]
-        anisotropic *= gains
+        fit, free = self._fit(attenuation, noise, denoiser), self._isotropic_count
 
         def signal() -> Array:
-            coefficients = self._to_signal @ anisotropic
-            means = self._decay(self._to_means @ latent, noise)
+            coefficients = self._to_signal @ fit.latent[free:]
+            if self._decay:
+                means = self._decay(*self._shell_means(fit, noise))
+            else:
+                means = self._to_means @ fit.latent
             coefficients[:: len(self._to_odf)] = self._means_to_signal @ means
             return coefficients
 
         def unbiased() -> Array:
-            # Deconvolution wants the detail that shrinkage removes, but only where fibres are.
-            fit = self._rows.T @ latent
-            return fit + gains.max(axis=0, initial=0) * (samples - fit)
+            # Deconvolution wants the detail that shrinkage removes, but would make fibres of the
+            # noise in a voxel that has none.
+            flat = self._rows[:free].T @ fit.latent[:free]
+            evidence = np.clip(2.5 * fit.gains.max(axis=0, initial=0) - 0.75, 0, 1)
+            return flat + evidence * (fit.samples - flat)
 
-        return Estimate(signal, lambda: with_unit_mass(self._to_odf @ anisotropic), unbiased)
+        return Estimate(signal, lambda: with_unit_mass(self._to_odf @ fit.latent[free:]), unbiased)
+
+    def _fit(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> _Fit:
+        latent, free = self._rows @ attenuation, self._isotropic_count
+        scores, level = self._scores(latent, attenuation, noise)
+        gains = self._classes.gains(scores)
+        samples, information = attenuation, self._moments.information[level]
+        if denoiser:
+            gains /= gains + self._spread(np.maximum(information**2, 1 / _MOST_BOOST)) * (1 - gains)
+            unresolved = np.sum(gains * (1 - gains), axis=0) / len(attenuation)
+            samples, _ = denoiser(
+                attenuation,
+                noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
+                Smoother(self._rows, np.vstack([np.ones_like(latent[:free]), gains]), self._rows.T),
+            )
+            latent = self._rows @ samples
+        latent[free:] *= gains
+        return _Fit(samples, latent, gains, information)
+
+    def _shell_means(self, fit: _Fit, noise: Array) -> tuple[Array, Array]:
+        """Each shell's spherical mean and its variance."""
+        # On the noise floor an error falls only as the fourth root of the number of samples.
+        effective = np.maximum(self._counts * fit.information, np.sqrt(self._counts) / 2)
+        return self._to_means @ fit.latent, noise**2 / effective
 
     def _scores(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
         """Components over their noise, and each shell's place in the tables of moments."""
@@ -93,22 +129,3 @@ class PriorEstimator:
     def _spread(self, by_shell: Array) -> Array:
         """From a value for each shell to one for each component; one shell broadcasts."""
         return by_shell if len(by_shell) == 1 else self._shell_shares @ by_shell
-
-
-class _DecayPrior:
-    """Draws the shells' spherical means towards a decay that tissue could have."""
-
-    def __init__(self, layout: Layout) -> None:
-        moments = tissue_moments(tuple(layout.shell_bvals), max(layout.lmax, 2))
-        weights = np.sqrt(np.bincount(layout.shell_of_sample))
-        power, axes = np.linalg.eigh(moments.covariance * np.outer(weights, weights))
-        self._mean = moments.mean[:, None].astype(np.float32)
-        self._power = np.maximum(power, 1e-6)[:, None].astype(np.float32)
-        self._into = (axes.T * weights).astype(np.float32)
-        self._back = (axes / weights[:, None]).astype(np.float32)
-
-    def __call__(self, means: Array, noise: Array) -> Array:
-        if len(means) == 1:
-            return means
-        gains = self._power / (self._power + noise**2)
-        return self._mean + self._back @ (gains * (self._into @ (means - self._mean)))

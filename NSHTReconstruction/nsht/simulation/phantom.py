@@ -13,6 +13,7 @@ from nsht.simulation.mixture import fibre_signal
 from nsht.simulation.noise import add_noise
 
 DEFAULT_SHAPE = (40, 40, 16)
+DEFAULT_SNR = 30.0
 VOXEL_MM = 2.0
 WHITE_MATTER_BASELINE = 1000.0
 
@@ -43,7 +44,7 @@ def make_phantom(
     table: GradientTable,
     *,
     shape: tuple[int, int, int] = DEFAULT_SHAPE,
-    snr: float = 30.0,
+    snr: float = DEFAULT_SNR,
     coils: int = 1,
     seed: int = 0,
 ) -> Phantom:

@@ -1,0 +1,32 @@
+"""The arithmetic of a discrete prior, on arrays of (classes, voxels)."""
+
+import numpy as np
+
+from nsht.arrays import Array
+
+_LEARNING_STEPS = 60
+
+
+def relative_likelihoods(logs: Array) -> Array:
+    """Exponentiate in place, with 1 for each voxel's best class."""
+    logs -= logs.max(axis=0)
+    # Denormal numbers would slow the next product many times over.
+    return np.exp(np.maximum(logs, -30, out=logs), out=logs)
+
+
+def posterior_mean(values: Array, likelihoods: Array) -> Array:
+    """The expectation (k, voxels) of ``values`` (classes, k), given weighted likelihoods."""
+    mean = values.T @ likelihoods
+    mean /= likelihoods.sum(axis=0)
+    return mean
+
+
+def likeliest_weights(likelihoods: Array) -> Array:
+    """The classes' shares of these voxels, by expectation-maximisation from equal shares."""
+    count, voxels = likelihoods.shape
+    weights = np.full(count, 1 / count, np.float32)
+    for _ in range(_LEARNING_STEPS if voxels else 0):
+        weights = np.maximum(
+            weights * (likelihoods @ (1 / (weights @ likelihoods))) / voxels, 1e-12
+        )
+    return weights
