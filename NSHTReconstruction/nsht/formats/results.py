@@ -6,6 +6,7 @@ hidden folder, where it stays whole while the names change hands, report.json la
 
 import json
 import os
+import re
 import shutil
 from functools import partial
 from pathlib import Path
@@ -35,6 +36,7 @@ _SPF_STEM = "signal_spf"
 _MAP_FILES = tuple(
     stem + suffix for stem in (*_STEMS.values(), _SPF_STEM) for suffix in (".nii.gz", ".nii")
 )
+_BARE_NIFTI_NAME = re.compile(r"[^/\\:]+\.nii(\.gz)?")
 _PARTIAL, _EARLIER = ".nsht-partial-", ".nsht-earlier"
 
 
@@ -82,10 +84,9 @@ def save_result(
 
 
 def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> Reconstruction:
-    """Read a result folder: every map, or those of ``outputs`` that it has."""
-    folder = Path(folder)
-    folder = _complete_copy(folder.parent if folder.name == REPORT else folder)
+    """Read a result, named by its folder or its report: every map, or those among ``outputs``."""
     report = read_report(folder)
+    folder = _report_path(Path(folder)).parent
     files = report.pop("files")
     wanted = [name for name in files if outputs is None or name in outputs]
     if not wanted:
@@ -105,10 +106,10 @@ def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> 
 
 def read_report(folder: PathLike) -> dict[str, Any]:
     """The report of a complete result; its ``files`` entry names the file of each map."""
-    path = _complete_copy(Path(folder)) / REPORT
+    path = _report_path(Path(folder))
     if not os.path.exists(path):
         raise NSHTError(
-            f"{folder} holds no complete result: there is no {REPORT}. "
+            f"{folder} holds no complete result: there is no {path.name}. "
             "Name a folder that 'nsht reconstruct' wrote."
         )
     damaged = NSHTError(f"{path} is damaged, or is another program's report. Reconstruct again.")
@@ -119,11 +120,17 @@ def read_report(folder: PathLike) -> dict[str, Any]:
                 f"The result in {folder} has format version {report['format_version']}, and this "
                 f"program reads up to {FORMAT_VERSION}. Install a newer version."
             )
-        if not report["files"] or not set(report["files"].values()) <= set(_MAP_FILES):
+        names = report["files"].values()
+        if not names or not all(map(_BARE_NIFTI_NAME.fullmatch, names)):
             raise damaged
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise damaged from error
     return report
+
+
+def _report_path(path: Path) -> Path:
+    named = path.name.endswith(REPORT) and not os.path.isdir(path)
+    return path if named else _complete_copy(path) / REPORT
 
 
 def _complete_copy(folder: Path) -> Path:
@@ -134,7 +141,7 @@ def _complete_copy(folder: Path) -> Path:
 
 def _listed_files(folder: Path) -> list[str]:
     try:
-        return list(read_report(folder)["files"].values())
+        return [name for name in read_report(folder)["files"].values() if name in _MAP_FILES]
     except NSHTError:
         return []
 

@@ -69,7 +69,7 @@ def read_voxels(
             if skip < 0 or skip + size > stored:
                 raise cut_short(path, size)
             usable = dtype.isnative and (start + skip) % dtype.itemsize == 0
-            if mapped and usable and size >= _SMALLEST_MAPPED_BYTES:
+            if mapped and usable and _SMALLEST_MAPPED_BYTES <= size <= _memory_bytes():
                 with suppress(OSError):
                     return np.asarray(np.memmap(stream, dtype, "r", start + skip, shape, "F"))
             buffer = allocate(path, size)

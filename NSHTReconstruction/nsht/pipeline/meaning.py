@@ -191,7 +191,7 @@ def _with_zero_vectors(
     if not doubtful.size or not table.shells:
         return bvals
     kinds = np.array(
-        [_kind_of(v, table, tissue()) if choice == "auto" else choice for v in doubtful]
+        [_kind_of(int(v), table, tissue()) if choice == "auto" else choice for v in doubtful]
     )
     bvals[doubtful[kinds == "baseline"]] = 0
     if not len(table.baselines) and "baseline" not in kinds:

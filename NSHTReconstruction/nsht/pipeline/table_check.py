@@ -1,7 +1,7 @@
 """Finding a flipped or swapped gradient table by fibre continuity.
 
 Tissue changes less along its fibres than across them (Aganj, Sci Rep 8:16541, 2018). At a sample
-of voxels we fit the anisotropic part A of the diffusion tensor, and the structure tensor J that
+of voxels we fit the anisotropic part A of the signal as a tensor, and the structure tensor J that
 says in which directions A changes. Under the right table the two are opposed. A table that is off
 by R yields R'AR, so one 9 x 9 sum of A against J scores every candidate.
 """
@@ -16,6 +16,7 @@ from nsht.bases.conventions import fsl_frame
 from nsht.errors import NSHTError
 from nsht.pipeline.meaning import spread_voxels
 from nsht.pipeline.scan import Scan
+from nsht.sampling.directions import unit
 from nsht.sampling.gradients import GradientTable
 
 _WORLD = "world-"
@@ -35,14 +36,19 @@ _FIXES = {
     if order or flip
 }
 _CANDIDATE_VOXELS = 40_000
-_FITTED_VOXELS = 6000
-_SEED_VOXELS = 2500
+_FITTED_VOXELS = 10_000
+_SEED_VOXELS = 4000
 _MOST_VOLUMES = 48
 _FEWEST_SEEDS = 100
 # Evidence is counted by blocks of this many voxels a side, as neighbours are not independent.
 _BLOCK = 4
 _LEAST_Z = 5.0
-_LEAST_GAIN = 0.3
+# A wrong table costs real brains 0.04 to 0.15 a voxel, and over a third of their score.
+_LEAST_GAIN = 0.035
+_LEAST_SHARE = 0.3
+_DECISIVE_Z = 3.0
+# A bundle may bend: changes well below this, some 15 degrees a voxel, count for little.
+_GENTLE_CHANGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,28 +64,31 @@ def check_table(scan: Scan) -> TableFix | None:
     evidence = _evidence(scan)
     if evidence is None:
         return None
-    names = [*_FIXES, *(_WORLD + name for name in _FIXES)]
-    matrices = [np.eye(3), *(_fix_matrix(name, scan.affine) for name in names)]
-    scores = evidence @ np.array([np.kron(matrix, matrix).ravel() for matrix in matrices]).T
-    present, scores = scores[:, 0], scores[:, 1:]
-    best = int(scores.sum(axis=0).argmax())
+    matrices = {
+        name: _fix_matrix(name, scan.affine) for fix in _FIXES for name in (fix, _WORLD + fix)
+    }
+    scores = {name: evidence @ np.kron(turn, turn).ravel() for name, turn in matrices.items()}
+    best, rival = (
+        max((frame + fix for fix in _FIXES), key=lambda name: scores[name].sum())
+        for frame in ("", _WORLD)
+    )
     # Tables far more often go wrong in image axes; on a straight scan the two sets coincide.
-    in_image = int(scores[:, : len(_FIXES)].sum(axis=0).argmax())
-    if _z_score(scores[:, best] - scores[:, in_image]) < 3 or _alike(
-        matrices[best + 1], matrices[in_image + 1]
-    ):
-        best = in_image
-    gain = scores[:, best] - present
-    if (
-        min(_z_score(gain), _z_score(scores[:, best])) < _LEAST_Z
-        or gain.sum() < _LEAST_GAIN * scores[:, best].sum()
+    distinct = not _alike(matrices[best], matrices[rival])
+    lead = _z_score(scores[best] - scores[rival])
+    if distinct and lead < -_DECISIVE_Z:
+        best, rival = rival, best
+    gain = scores[best] - evidence @ np.eye(9).ravel()
+    if min(_z_score(gain), _z_score(scores[best])) < _LEAST_Z or gain.sum() < max(
+        _LEAST_GAIN, _LEAST_SHARE * scores[best].sum()
     ):
         return None
-    return TableFix(
-        names[best],
-        f"The gradient table looks wrong: fibres are continuous only with {_in_words(names[best])}."
-        f" Nothing was changed; to correct it, give --fix-table {names[best]}.",
+    message = (
+        f"The gradient table looks wrong: fibres are far more continuous with {_in_words(best)}. "
+        f"Nothing was changed; to correct it, give --fix-table {best}."
     )
+    if distinct and abs(lead) <= _DECISIVE_Z:
+        message += f" If the table was written in world axes, {rival} fits about as well."
+    return TableFix(best, message)
 
 
 def apply_table_fix(scan: Scan, name: str) -> Scan:
@@ -132,25 +141,35 @@ def _evidence(scan: Scan) -> Array | None:
     voxels = _bright_voxels(scan)
     if fit is None or len(voxels) < _FEWEST_SEEDS:
         return None
-    tensors = _tensors(scan, voxels, *fit)
+    tensors, brightness = _tensors(scan, voxels, *fit)
     strength = np.linalg.norm(tensors, axis=0)
-    seeds = np.sort(np.argsort(-strength, kind="stable")[: min(_SEED_VOXELS, len(voxels) // 2)])
+    # Copies of a voxel, as in a tiled image, are no further evidence. Relative anisotropy alone
+    # would favour the noisiest voxels.
+    _, ranked = np.unique(-strength * brightness, return_index=True)
+    seeds = np.sort(ranked[: min(_SEED_VOXELS, len(ranked) // 2)])
     seeds = seeds[strength[seeds] > 1e-4]
     if len(seeds) < _FEWEST_SEEDS // 2:
         return None
     places = np.array(np.unravel_index(voxels[seeds], scan.shape, order="F"))
-    fibres = (tensors[:, seeds] / strength[seeds]).T
-    change = _structure_tensors(scan, places, fit)
+    around = _neighbour_tensors(scan, places, fit)
+    # Nearly of unit size, so that a turn of the fibres counts and the rim of the brain does not.
+    around /= np.linalg.norm(around, axis=2, keepdims=True) + 0.7 * strength[seeds].mean()
+    fibres = unit(tensors[:, seeds].T) + unit(around.sum(axis=(0, 1)).T)
+    per_voxel = np.linalg.inv(scan.affine[:3, :3]).T
+    slopes = np.tensordot(per_voxel / np.linalg.norm(per_voxel, 2), around[0] - around[1], 1)
+    change = np.einsum("acn,bcn->nab", slopes, slopes).reshape(-1, 9)
+    amount = change[:, ::4].sum(axis=1, keepdims=True)
+    change *= amount / (amount**2 + _GENTLE_CHANGE**2)
     # Without their means, neither thick slices nor one prevailing direction counts as evidence.
     products = (change.mean(axis=0) - change)[:, :, None] * (fibres - fibres.mean(axis=0))[:, None]
     blocks = np.ravel_multi_index(tuple(places // _BLOCK), scan.shape)
     order = np.argsort(blocks, kind="stable")
     starts = np.flatnonzero(np.diff(blocks[order], prepend=-1))
-    return np.add.reduceat(products.reshape(-1, 81)[order], starts)
+    return np.add.reduceat(products.reshape(-1, 81)[order], starts) / len(seeds)
 
 
 def _anisotropy_fit(table: GradientTable) -> tuple[Array, Array] | None:
-    """Some volumes, and the matrix from their log signal to the traceless tensor's 9 entries."""
+    """Some volumes, and the matrix from their signal to the traceless tensor's 9 entries."""
     volumes: list[Array] = []
     rows = []
     # Contrast between directions is best near b = 1500.
@@ -185,23 +204,18 @@ def _usable(signal: Array) -> Array:
     return np.where((signal > 0) & (signal < 1e30), signal, np.float32(0))
 
 
-def _tensors(scan: Scan, voxels: Array, volumes: Array, matrix: Array) -> Array:
+def _tensors(scan: Scan, voxels: Array, volumes: Array, matrix: Array) -> tuple[Array, Array]:
+    """(9, voxels) anisotropy relative to each voxel's mean signal, and that mean."""
     signal = _usable(scan.intensities(voxels, volumes))
-    # The offset keeps samples at the noise floor from ruling the logarithm.
-    signal += 0.25 * signal.mean(axis=0) + np.float32(1e-30)
-    logarithm = np.log(signal)
-    return matrix @ (logarithm - logarithm.mean(axis=0))
+    brightness = signal.mean(axis=0)
+    return matrix @ signal / (brightness + np.float32(1e-30)), brightness
 
 
-def _structure_tensors(scan: Scan, places: Array, fit: tuple[Array, Array]) -> Array:
-    """(voxels, 9), of trace 1. Differences skip the voxel itself, whose noise is in A."""
-    differences = []
-    for step in np.eye(3, dtype=int)[:, :, None]:
-        after, before = (
-            np.ravel_multi_index(tuple(places + sign * step), scan.shape, mode="clip", order="F")
-            for sign in (1, -1)
-        )
-        differences.append(_tensors(scan, after, *fit) - _tensors(scan, before, *fit))
-    slopes = np.tensordot(np.linalg.inv(scan.affine[:3, :3]).T, differences, 1)
-    structure = np.einsum("acn,bcn->nab", slopes, slopes)
-    return structure.reshape(-1, 9) / (np.einsum("naa->n", structure)[:, None] + 1e-30)
+def _neighbour_tensors(scan: Scan, places: Array, fit: tuple[Array, Array]) -> Array:
+    """(after and before, axis, 9, voxels). At the image's edge a voxel stands in for the next."""
+    steps = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])[:, :, None]
+    neighbours = (
+        np.ravel_multi_index(tuple(places + step), scan.shape, mode="clip", order="F")
+        for step in steps
+    )
+    return np.reshape([_tensors(scan, voxels, *fit)[0] for voxels in neighbours], (2, 3, 9, -1))

@@ -82,7 +82,7 @@ class GradientTable:
     @cached_property
     def shells(self) -> tuple[Shell, ...]:
         """The weighted volumes, grouped by b-value from low to high."""
-        weighted = self.directions.any(axis=1)
+        weighted = np.linalg.norm(self.directions, axis=1) > 0
         weighted[self.baselines] = False
         volumes = np.flatnonzero(weighted)
         groups = _split(volumes[np.argsort(self.bvals[volumes], kind="stable")], self.bvals)
@@ -97,8 +97,8 @@ def _split(volumes: Array, bvals: Array) -> list[Array]:
     if len(volumes) < 2:
         return [volumes] if len(volumes) else []
     b = bvals[volumes]
-    gaps = np.diff(b) / np.maximum(35.0, 0.04 * b[1:])
-    if gaps.max() <= 1 and b[-1] - b[0] <= max(70.0, 0.12 * b[-1]):
+    gaps = np.diff(b) / np.maximum(40.0, 0.06 * b[1:])
+    if gaps.max() <= 1 and b[-1] - b[0] <= max(70.0, 0.15 * b[-1]):
         return [volumes]
     # Evenly spaced b-values are cut in the middle.
     widest = np.flatnonzero(gaps >= 0.7 * gaps.max())
