@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nsht.pipeline.scan import Scan
 
 _FILE = click.Path(path_type=Path)
-_OPTIONS: dict[str, dict[str, Any]] = {
+SCAN_OPTIONS: dict[str, dict[str, Any]] = {
     "bval": {"type": _FILE, "help": "FSL b-values, if not beside the scan under its name."},
     "bvec": {"type": _FILE, "help": "FSL vectors, if not beside the scan under its name."},
     "grad": {"type": _FILE, "help": "An MRtrix table (x y z b, world axes) in place of those."},
@@ -63,11 +63,11 @@ def scan_options(*, required: bool = True) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gather(scan: Path | None, **values: Any) -> Any:
-            options = {name: values.pop(name) for name in _OPTIONS}
+            options = {name: values.pop(name) for name in SCAN_OPTIONS}
             return command(source=None if scan is None else ScanSource(scan, options), **values)
 
         decorated: Command = gather
-        for name, details in reversed(_OPTIONS.items()):
+        for name, details in reversed(SCAN_OPTIONS.items()):
             decorated = click.option(f"--{name.replace('_', '-')}", **details)(decorated)
         return click.argument("scan", type=_FILE, required=required)(decorated)
 

@@ -89,6 +89,8 @@ def gradients_from_keys(
     entries: dict[str, dict[int, str]] = {"gradient": {}, "b-matrix": {}, "nex": {}}
     for key, value in keys.items():
         if match := _KEY.fullmatch(key):
+            if int(match[2]) in entries[match[1].lower()]:
+                raise NSHTError(f"{key} is given twice in {name}. Remove one.")
             entries[match[1].lower()][int(match[2])] = str(value)
     if bool(entries["gradient"]) == bool(entries["b-matrix"]):
         raise NSHTError(f"Expected either DWMRI_gradient or DWMRI_B-matrix keys in {name}.")
@@ -117,9 +119,7 @@ def gradients_from_keys(
 
 
 def _values(text: str, count: int, place: str) -> Array:
-    # A spare word keeps a lone "1000,5" from being read as two numbers.
-    values = parse_numbers(f"{text} 0" if count == 1 and text else text, place).ravel()
-    values = values[:-1] if count == 1 else values
+    values = parse_numbers(text, place).ravel()
     if len(values) != count or not (np.abs(values) < 1e15).all():
         raise NSHTError(f"{place} must be {count} finite number(s), not {text[:60]!r}.")
     return values

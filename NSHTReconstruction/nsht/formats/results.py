@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,8 @@ _STEMS = {
     "colour": "colour_gfa",
     "baseline": "baseline",
 }
+_SERIES = ("signal", "odf", "fod")
+_VALUES = {"gfa": (), "baseline": (), "peaks": (9,), "fod_peaks": (9,), "colour": (3,)}
 _SPF_STEM = "signal_spf"
 _MAP_FILES = tuple(
     stem + suffix for stem in (*_STEMS.values(), _SPF_STEM) for suffix in (".nii.gz", ".nii")
@@ -95,13 +98,19 @@ def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> 
             f"Reconstruct again with {' or '.join(outputs or ())} among the outputs."
         )
     images = {name: read_image(folder / files[name]) for name in wanted}
-    if len({image.data.shape[:3] for image in images.values()}) > 1:
-        raise NSHTError(f"The maps in {folder} differ in shape. Reconstruct again.")
-    maps = {name: image.data for name, image in images.items()}
-    for name in {"signal", "odf", "fod"} & set(maps):
-        # A series with L=0 has one coefficient, which a reader takes for a plain volume.
-        maps[name] = maps[name].reshape((*maps[name].shape[:3], -1), order="F")
-    return Reconstruction(maps, images[wanted[0]].affine, report)
+    first = images[wanted[0]]
+    maps = {}
+    for name, (data, _) in images.items():
+        if name in _SERIES and data.ndim == 3:
+            # A series with L=0 has one coefficient, and is stored like a plain volume.
+            data = data[..., None]
+        if data.shape != first.data.shape[:3] + _VALUES.get(name, data.shape[3:]):
+            raise NSHTError(
+                f"{folder / files[name]} has the shape {data.shape}, so it does not belong to "
+                "this result. Reconstruct again."
+            )
+        maps[name] = data
+    return Reconstruction(maps, first.affine, report)
 
 
 def read_report(folder: PathLike) -> dict[str, Any]:
@@ -179,5 +188,6 @@ def _restore_earlier(folder: Path) -> None:
                 duplicate(earlier / name, folder / name)
     # Renamed first, so that a half-deleted copy is never taken for the earlier result.
     discarded = folder / f"{_PARTIAL}{os.urandom(4).hex()}"
-    os.replace(earlier, discarded)
+    with suppress(OSError):
+        os.replace(earlier, discarded)
     shutil.rmtree(discarded, ignore_errors=True)

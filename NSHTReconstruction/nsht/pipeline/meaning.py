@@ -179,7 +179,8 @@ def _signal_ignores_length(
     )
     gradient = x @ y / (x @ x)
     error = np.sqrt(np.sum((y - gradient * x) ** 2) / freedom / (x @ x))
-    return bool(expected < -0.1 and gradient - 2 * error > 0.2 * expected)
+    flat = gradient + 3 * error > 0.03 * expected
+    return bool(expected < -0.1 and flat and gradient - 2 * error > 0.5 * expected)
 
 
 def _with_zero_vectors(

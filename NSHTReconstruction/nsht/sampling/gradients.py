@@ -97,7 +97,7 @@ def _split(volumes: Array, bvals: Array) -> list[Array]:
     if len(volumes) < 2:
         return [volumes] if len(volumes) else []
     b = bvals[volumes]
-    gaps = np.diff(b) / np.maximum(40.0, 0.06 * b[1:])
+    gaps = np.diff(b) / np.maximum(40.0, 0.05 * b[1:])
     if gaps.max() <= 1 and b[-1] - b[0] <= max(70.0, 0.15 * b[-1]):
         return [volumes]
     # Evenly spaced b-values are cut in the middle.
