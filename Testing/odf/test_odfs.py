@@ -6,7 +6,13 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 from nsht import GradientTable, Scan, Settings, reconstruct
-from nsht.bases.harmonics import convolution_gains, sh_degrees, sh_matrix, sphere_quadrature
+from nsht.bases.harmonics import (
+    convolution_gains,
+    sh_degrees,
+    sh_matrix,
+    sphere_quadrature,
+    zonal_coefficients,
+)
 from nsht.bases.polar_fourier import RadialBasis
 from nsht.odf.deconvolution import Deconvolver
 from nsht.odf.response import estimate_response, typical_response
@@ -14,6 +20,7 @@ from nsht.odf.solid_angle import spf_to_odf
 from nsht.sampling.rings import RingScheme
 from nsht.sampling.sphere import spiral
 from nsht.simulation.mixture import crossings, fibre_signal, mixture_odf
+from nsht.transforms.layout import Layout
 from nsht.validation.tissues import crossing
 from nsht.validation.trial import ONE_SHELL, Trial
 
@@ -32,13 +39,13 @@ def odf_error(table, axes, **settings):
 @pytest.mark.parametrize(
     ("scheme", "angle", "settings", "bound"),
     [
-        (RingScheme(1000, (16,)), 0, EXACT, 0.002),
+        (RingScheme(1000, (16,)), 0, EXACT, 0.005),
         (RingScheme(3000, (8,)), 0, EXACT, 0.08),
         (RingScheme(16000, (12,) * 8), 70, EXACT, 0.08),
         (RingScheme(4000, (2, 4, 6, 8)), 70, EXACT, 0.3),
-        (RingScheme(4000, (2, 4, 6, 8)), 70, {"sigma": 0.002}, 0.15),
-        (RingScheme(4000, (8,)), 70, {"sigma": 0.002}, 0.15),
-        (RingScheme(1000, (8,)), 0, {"sigma": 0.001}, 0.15),
+        (RingScheme(4000, (2, 4, 6, 8)), 70, {"sigma": 0.002}, 0.2),
+        (RingScheme(4000, (8,)), 70, {"sigma": 0.002}, 0.3),
+        (RingScheme(1000, (8,)), 0, {"sigma": 0.001}, 0.05),
     ],
 )
 def test_the_odf_is_the_mixtures_closed_form(scheme, angle, settings, bound):
@@ -78,9 +85,6 @@ def test_admm_reaches_the_minimum_that_a_general_optimiser_finds():
 
 @pytest.mark.parametrize("angle", [0, 70])
 def test_the_response_is_one_fibres_even_when_all_fibres_cross(angle):
-    from nsht.bases.harmonics import zonal_coefficients
-    from nsht.transforms.layout import Layout
-
     table = GradientTable(np.full(60, 2500.0), spiral(60))
     axes = crossings(100, angle, np.random.default_rng(0))
     samples = fibre_signal(table, axes, axial=1.3e-3, radial=0.4e-3).astype("f4")

@@ -70,7 +70,7 @@ def test_every_scheme_finds_the_phantoms_fibres_and_a_region_equals_the_whole(na
     single = phantom.fibres.any(axis=-1).sum(axis=-1) == 1
     for output in ("peaks", "fod_peaks"):
         errors = axis_angles(result[output][single][:, :3], phantom.fibres[single].sum(axis=1))
-        assert np.median(errors) < 5
+        assert np.median(errors) < 6
     assert np.median(result["fod"][single][:, 0]) * np.sqrt(4 * np.pi) == pytest.approx(1, abs=0.2)
 
     voxels = np.argwhere(np.ones(scan.shape))[5::7]

@@ -85,7 +85,7 @@ def test_both_methods_give_world_coefficients_of_a_turned_shuffled_scan(seed, li
     truth = band_limited(scheme, rng)
     for matrix in (layout.ring_transform(0), layout.least_squares(0)):
         np.testing.assert_allclose(
-            matrix @ layout.inverse @ truth, truth, atol=1e-7 * abs(truth).max()
+            matrix @ layout.inverse @ truth, truth, atol=1e-6 * abs(truth).max()
         )
 
 

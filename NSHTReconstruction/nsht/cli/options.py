@@ -126,7 +126,7 @@ def take_settings(options: dict[str, Any]) -> tuple[Settings, dict[str, Path]]:
         files["sigma_map"], values["sigma"] = Path(values["sigma"]), "auto"
         if not files["sigma_map"].exists():
             raise NSHTError(
-                f"--sigma takes a number, a file, 'auto' or 'voxel'; '{files['sigma_map']}' is none."
+                f"--sigma takes a number, a file, 'auto' or 'voxel', not '{files['sigma_map']}'."
             )
     if values["mask"] not in ("auto", "none"):
         files["mask"], values["mask"] = Path(values["mask"]), "auto"

@@ -5,11 +5,20 @@ import math
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import SQRT_4PI, convolution_gains, sh_degrees, zonal_matrix
+from nsht.bases.harmonics import (
+    SQRT_4PI,
+    convolution_gains,
+    sh_degrees,
+    sh_matrix,
+    sphere_quadrature,
+    zonal_matrix,
+)
 from nsht.bases.polar_fourier import RadialBasis
 
 # The range that DIPY, following Aganj et al., confines S/S0 to.
 LOWEST_ATTENUATION, HIGHEST_ATTENUATION = 0.001, 0.999
+# Measured on crossings, anything from 0.3 to 1.4 serves about as well.
+_MARGIN_SIGMAS = 0.6
 
 
 def funk_radon(lmax: int) -> Array:
@@ -26,10 +35,34 @@ def double_log(attenuation: Array) -> Array:
     return np.log(values, out=values)
 
 
+def held_from_limits(fit: Array, noise: Array) -> Array:
+    """Keep a fitted S/S0 a noise level away from 0 and 1, where ln(-ln E) blows up.
+
+    Denoising moves a fit towards zero, but nothing is known of a signal that far down.
+    """
+    margin = np.minimum(_MARGIN_SIGMAS * noise, 0.3)
+    held = np.sqrt(np.square(np.maximum(fit, 0)) + margin**2)
+    return np.minimum(held, 1 - margin, out=held)
+
+
 def double_log_to_odf(lmax: int) -> Array:
     """The factor from each coefficient of ln(-ln E) to the ODF's (Aganj et al. 2010)."""
     degrees = sh_degrees(lmax)
     return -degrees * (degrees + 1) * funk_radon(lmax) / (8 * math.pi)
+
+
+class DoubleLogOdf:
+    """From the SH coefficients of a smooth S/S0 to the ODF's."""
+
+    def __init__(self, lmax: int) -> None:
+        points, weights = sphere_quadrature(lmax + 2)
+        basis = sh_matrix(points, lmax)
+        self._to_points = basis.astype(np.float32)
+        self._to_odf = (double_log_to_odf(lmax)[:, None] * basis.T * weights).astype(np.float32)
+
+    def __call__(self, signal: Array, noise: Array) -> Array:
+        held = held_from_limits(self._to_points @ signal, noise)
+        return with_unit_mass(self._to_odf @ double_log(held))
 
 
 def spf_to_odf(radial: RadialBasis, lmax: int) -> Array:

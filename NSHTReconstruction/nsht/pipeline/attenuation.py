@@ -8,7 +8,7 @@ from nsht.arrays import Array
 from nsht.pipeline.scan import Scan
 
 # Far beyond any tissue, and far below what overflows float32.
-_HIGHEST_RATIO = 1e3
+_HIGHEST_RATIO, _HIGHEST_INTENSITY = 1e3, 1e30
 
 
 class Attenuation(NamedTuple):
@@ -22,7 +22,7 @@ class Attenuation(NamedTuple):
 def mean_baseline(scan: Scan, voxels: Array | slice) -> Array:
     """The mean of each voxel's finite baselines; 0 if it has none."""
     values = scan.intensities(voxels, scan.gradients.baselines)
-    finite = np.isfinite(values)
+    finite = np.abs(values) < _HIGHEST_INTENSITY
     if finite.all():
         return values.mean(axis=0)
     return np.sum(values, axis=0, where=finite) / np.maximum(finite.sum(axis=0, dtype="f4"), 1)

@@ -15,6 +15,7 @@ from nsht.pipeline.survey import survey
 from nsht.prior.components import components_of
 from nsht.prior.estimator import PriorEstimator
 
+_MOST_FOR_CLASSES = 2500
 _MOST_CANDIDATES = 900
 _LEAST_FIBRE_GFA = 0.05
 
@@ -30,7 +31,9 @@ def _surveyed(scan: Scan, plan: Plan, sigma: Sigma) -> tuple[Array, Array]:
 @per_scan
 def learn_prior(scan: Scan, plan: Plan, sigma: Sigma, coils: int) -> PriorEstimator:
     components = components_of(plan.layout, plan.prior_limits)
-    return PriorEstimator(plan.layout, components, coils, *_surveyed(scan, plan, sigma))
+    values, noise = _surveyed(scan, plan, sigma)
+    few = np.s_[..., :: 1 + len(noise) // _MOST_FOR_CLASSES]
+    return PriorEstimator(plan.layout, components, coils, values[few], noise[few], sigma.estimated)
 
 
 @per_scan

@@ -9,6 +9,7 @@ from nsht.pipeline.scan import Scan
 from nsht.pipeline.survey import survey
 
 _THINNEST_MM = 5.0
+_LEAST_CORE = 0.4
 
 
 @per_scan
@@ -36,12 +37,18 @@ def _large_bodies(bright: Array, depth: int) -> Array:
 
     solid = ndimage.binary_fill_holes(bright)
     cores = ndimage.binary_erosion(solid, iterations=depth, border_value=1)
-    if cores.sum() < 0.2 * solid.sum():
-        return solid
-    labels, _ = ndimage.label(cores)
+    # Thin bundles, as in a physical phantom, would not survive erosion.
+    if cores.sum() < _LEAST_CORE * solid.sum():
+        return ndimage.binary_dilation(_large(solid, 0.002))
+    cube = np.ones((3, 3, 3), bool)
+    grown = ndimage.binary_dilation(_large(cores, 0.1), cube, mask=solid)
+    return ndimage.binary_fill_holes(ndimage.binary_dilation(grown, iterations=depth, mask=solid))
+
+
+def _large(parts: Array, share_of_largest: float) -> Array:
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(parts)
     sizes = np.bincount(labels.ravel())
     sizes[0] = 0
-    large = (sizes >= 0.1 * sizes.max())[labels]
-    return ndimage.binary_fill_holes(
-        ndimage.binary_dilation(large, iterations=depth + 1, mask=solid)
-    )
+    return (sizes >= max(share_of_largest * sizes.max(), 1))[labels]

@@ -13,6 +13,7 @@ from nsht.odf.solid_angle import (
     double_log,
     double_log_to_odf,
     funk_radon,
+    held_from_limits,
     spf_to_odf,
     with_unit_mass,
 )
@@ -21,9 +22,6 @@ from nsht.sampling.sphere import spiral
 from nsht.simulation.mixture import diffusivities, fibre_signal
 from nsht.simulation.noise import add_noise
 from nsht.transforms.layout import Layout
-
-# Measured on crossings, anything from 0.3 to 1.4 serves about as well.
-_FLOOR_SIGMAS = 0.6
 
 
 class FixedEstimator:
@@ -40,12 +38,8 @@ class FixedEstimator:
         def odf() -> Array:
             if self._layout.radial:
                 return with_unit_mass(self._to_odf @ samples)
-            if not denoiser:
-                return with_unit_mass(self._to_odf @ double_log(samples))
-            # Denoising moves samples towards zero, where ln(-ln E) blows up. Nothing is known of
-            # a signal below the noise, so the fit is held above it.
-            held = np.hypot(np.maximum(self._smoother(samples), 0), _FLOOR_SIGMAS * noise)
-            return with_unit_mass(self._to_odf @ double_log(held))
+            values = held_from_limits(self._smoother(samples), noise) if denoiser else samples
+            return with_unit_mass(self._to_odf @ double_log(values))
 
         return Estimate(lambda: self._matrix @ samples, odf, lambda: samples)
 

@@ -63,7 +63,7 @@ def make_plan(
         limits = _asked_limits(shells, supported, lmax)
 
     warnings = [
-        f"The shell at b={shell.b:.0f} has too few directions ({shell.axis_count}) for any L above 0."
+        f"The shell at b={shell.b:.0f} has too few directions ({shell.axis_count}) for L above 0."
         for shell, highest in zip(shells, supported, strict=True)
         if not highest
     ]

@@ -36,6 +36,10 @@ class Sigma:
     def known(self) -> bool:
         return self.source != "unknown"
 
+    @property
+    def estimated(self) -> bool:
+        return self.source not in ("given", "noise map")
+
     def relative(self, scan: Scan, voxels: Array | slice, baseline: Array) -> Array:
         """sigma / S0 for these voxels."""
         sigma = _noise_map(scan)[0][voxels] if self.source == "noise map" else self.value

@@ -38,7 +38,8 @@ def survey(scan: Scan) -> Survey:
     baseline = mean_baseline(scan, voxels)
     # A few volumes are enough to tell tissue from air and fluid.
     lowest = np.concatenate([shell.volumes for shell in scan.gradients.shells])[:12]
-    weighted = np.nan_to_num(scan.intensities(voxels, lowest), posinf=0, neginf=0).mean(axis=0)
+    samples = np.nan_to_num(scan.intensities(voxels, lowest), posinf=0, neginf=0)
+    weighted = samples.mean(axis=0, dtype=float)
     threshold = _TISSUE_FLOOR * _typical_baseline(baseline, weighted)
     bright = baseline > threshold
     # Beside enough fluid white matter looks dark, but unlike air it loses signal.
@@ -54,7 +55,7 @@ def _typical_baseline(baseline: Array, weighted: Array) -> float:
 
     Fluid keeps none and air loses none, so neither counts.
     """
-    kept = np.clip(weighted, 0, np.maximum(baseline, 0)).astype(float)
+    kept = np.clip(weighted, 0, np.maximum(baseline, 0))
     weights = kept * np.maximum(baseline - kept, 0)
     if not weights.any():
         return 0.0

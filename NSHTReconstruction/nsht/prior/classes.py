@@ -26,43 +26,62 @@ _SPECTRA = np.array(
 )
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
-_LEARNED_CLASSES = 12
+# Parallel imaging, motion and pulsation leave some voxels far noisier than the scan's estimate.
+_NOISE_VARIANCES = (1, 0.5, 2, 4, 10)
+_LEARNED_CLASSES = 14
 # The weight kept for tissue that is too rare to show among the sampled voxels.
 _RESERVE_ISOTROPIC, _RESERVE_EACH = 0.02, 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """``shrinkage`` (classes, components) is each class's Wiener gain."""
+    """Each class's Wiener gains (classes, components) and the terms of its log-likelihood.
+
+    A voxel's ``energies`` are its squared components, then the sum of squares of what is left of
+    its samples, in units of the noise's variance.
+    """
 
     shrinkage: Array
+    precisions: Array
     log_weights: Array
 
     @classmethod
-    def of(cls, variances: Array, weights: Array) -> "Classes":
-        log_weights = np.log(weights) - np.log1p(variances).sum(axis=1) / 2
-        shrinkage = variances / (1 + variances)
-        return cls(shrinkage.astype(np.float32), log_weights[:, None].astype(np.float32))
+    def of(cls, signal: Array, noise: Array, weights: Array, spare: int) -> "Classes":
+        """``spare`` is the number of samples beyond the components."""
+        total = signal + noise[:, None]
+        log_weights = np.log(weights) - (np.log(total).sum(axis=1) + spare * np.log(noise)) / 2
+        parts = (signal / total, -0.5 / np.column_stack([total, noise]), log_weights[:, None])
+        return cls(*(part.astype(np.float32) for part in parts))
 
-    def likelihoods(self, scores: Array) -> Array:
-        """(classes, voxels), up to a factor for each voxel, for components in units of noise."""
-        logs = ((self.shrinkage - 1) / 2) @ np.square(scores)
+    def likelihoods(self, energies: Array) -> Array:
+        logs = self.precisions @ energies
         logs += self.log_weights
         return relative_likelihoods(logs)
 
-    def gains(self, scores: Array) -> Array:
-        """The factor (components, voxels) that takes each score to its posterior mean."""
-        return posterior_mean(self.shrinkage, self.likelihoods(scores))
+    def gains(self, energies: Array) -> Array:
+        """The factor (components, voxels) that takes each component to its posterior mean."""
+        return posterior_mean(self.shrinkage, self.likelihoods(energies))
 
 
-def learn_classes(components: Components, scores: Array) -> Classes:
-    """Weigh the classes by maximum likelihood on ``scores`` (components, voxels)."""
+def learn_classes(components: Components, energies: Array, spare: int, uneven: bool) -> Classes:
+    """Weigh the classes by maximum likelihood. With ``uneven``, noise may differ between them."""
     shares = components.degree_shares
     spectra = _SPECTRA[:, np.minimum(np.arange(shares.shape[1]), 3)] @ shares.T
     spectra *= components.variance / components.variance.max(initial=1e-300)
-    variances = np.vstack([0 * spectra[0], *(np.outer(_STRENGTHS, s) for s in spectra)])
-    weights = likeliest_weights(Classes.of(variances, np.ones(len(variances))).likelihoods(scores))
-    weights[np.argsort(weights)[:-_LEARNED_CLASSES]] = 0
-    weights[0] += _RESERVE_ISOTROPIC
-    weights[2 : 1 + len(_STRENGTHS) : 2] += _RESERVE_EACH
-    return Classes.of(variances[weights > 0], weights[weights > 0])
+    # Strengths beyond any voxel's would only cost time.
+    strengths = _STRENGTHS[: 2 + np.searchsorted(_STRENGTHS, 2 * energies.max(initial=0))]
+    tissues = np.vstack([0 * spectra[0], *(np.outer(strengths, s) for s in spectra)])
+    levels = _NOISE_VARIANCES if uneven else _NOISE_VARIANCES[:1]
+    signal, noise = np.tile(tissues, (len(levels), 1)), np.repeat(levels, len(tissues))
+    weights = likeliest_weights(
+        Classes.of(signal, noise, np.ones(len(noise)), spare).likelihoods(energies)
+    )
+    learned = np.argsort(weights)[-_LEARNED_CLASSES * (2 if uneven else 1) :]
+    learned = learned[weights[learned] > 1e-4]
+    reserve = np.outer([0, *_STRENGTHS[1::2]], spectra[0])
+    return Classes.of(
+        np.vstack([signal[learned], reserve]),
+        np.r_[noise[learned], np.ones(len(reserve))],
+        np.r_[weights[learned], _RESERVE_ISOTROPIC, np.full(len(reserve) - 1, _RESERVE_EACH)],
+        spare,
+    )

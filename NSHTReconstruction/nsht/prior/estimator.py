@@ -9,7 +9,7 @@ from nsht.bases.harmonics import SQRT_4PI
 from nsht.noise.denoise import Denoiser, Smoother
 from nsht.noise.moments import magnitude_moments
 from nsht.odf.estimate import Estimate
-from nsht.odf.solid_angle import with_unit_mass
+from nsht.odf.solid_angle import DoubleLogOdf, with_unit_mass
 from nsht.prior.classes import learn_classes
 from nsht.prior.components import Components
 from nsht.prior.decay import DecayPrior
@@ -22,6 +22,9 @@ _MOST_BOOST = 4.0
 # its variance gave the least error on simulated tissue, and anything from 2 to 3 does as well.
 _UNRESOLVED_WEIGHT = 2.5
 _VOXELS_FOR_DECAYS = 500
+# Up to here one shell's signal stays clear of zero, and ln(-ln E) gives the truer ODF. Above it,
+# and for several shells, the ODF's expectation under the prior does.
+_HIGHEST_B_FOR_LOGARITHMS = 2200.0
 
 
 class _Fit(NamedTuple):
@@ -37,6 +40,7 @@ class PriorEstimator:
     """A matrix in, a gain for each component and voxel, and a matrix out.
 
     The classes are learned from ``attenuation`` (samples, voxels) with noise levels ``noise``.
+    ``uneven_noise`` says that those are only typical of the scan.
     """
 
     def __init__(
@@ -46,6 +50,7 @@ class PriorEstimator:
         coils: int,
         attenuation: Array,
         noise: Array,
+        uneven_noise: bool,
     ) -> None:
         self._moments = magnitude_moments(coils)
         self._isotropic_count = len(components.isotropic)
@@ -68,8 +73,14 @@ class PriorEstimator:
         to_signal = np.einsum("ns,skc->nkc", radial, components.to_shells)
         self._to_signal = to_signal.reshape(len(radial) * len(self._to_odf), -1).astype(np.float32)
 
-        scores, _ = self._scores(self._rows @ attenuation, attenuation, noise)
-        self._classes = learn_classes(components, scores)
+        # An estimate of the noise can be checked against what the components leave over.
+        self._spare = len(attenuation) - len(rows) if uneven_noise else 0
+        self._columns = np.ascontiguousarray(self._rows.T)
+        energies, _ = self._energies(self._rows @ attenuation, attenuation, noise)
+        self._classes = learn_classes(components, energies, self._spare, uneven_noise)
+        self._double_log = None
+        if not layout.radial and layout.shells[0].b <= _HIGHEST_B_FOR_LOGARITHMS:
+            self._double_log = DoubleLogOdf(layout.lmax)
         self._decay = None
         if layout.radial:
             few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
@@ -95,12 +106,17 @@ class PriorEstimator:
             evidence = np.clip(2.5 * fit.gains.max(axis=0, initial=0) - 0.75, 0, 1)
             return flat + evidence * (fit.samples - flat)
 
-        return Estimate(signal, lambda: with_unit_mass(self._to_odf @ fit.latent[free:]), unbiased)
+        def odf() -> Array:
+            if self._double_log:
+                return self._double_log(signal(), noise)
+            return with_unit_mass(self._to_odf @ fit.latent[free:])
+
+        return Estimate(signal, odf, unbiased)
 
     def _fit(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> _Fit:
         latent, free = self._rows @ attenuation, self._isotropic_count
-        scores, level = self._scores(latent, attenuation, noise)
-        gains = self._classes.gains(scores)
+        energies, level = self._energies(latent, attenuation, noise)
+        gains = self._classes.gains(energies)
         samples, information = attenuation, self._moments.information[level]
         if denoiser:
             gains /= gains + self._spread(np.maximum(information**2, 1 / _MOST_BOOST)) * (1 - gains)
@@ -108,7 +124,9 @@ class PriorEstimator:
             samples, _ = denoiser(
                 attenuation,
                 noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
-                Smoother(self._rows, np.vstack([np.ones_like(latent[:free]), gains]), self._rows.T),
+                Smoother(
+                    self._rows, np.vstack([np.ones_like(latent[:free]), gains]), self._columns
+                ),
             )
             latent = self._rows @ samples
         latent[free:] *= gains
@@ -120,11 +138,17 @@ class PriorEstimator:
         effective = np.maximum(self._counts * fit.information, np.sqrt(self._counts) / 2)
         return self._to_means @ fit.latent, noise**2 / effective
 
-    def _scores(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
-        """Components over their noise, and each shell's place in the tables of moments."""
+    def _energies(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
+        """What the classes judge a voxel by, and each shell's place in the tables of moments."""
         level = self._moments.position(self._averages @ attenuation / noise)
-        spread = np.sqrt(self._spread(self._moments.variance[level] * noise**2))
-        return latent[self._isotropic_count :] / spread, level
+        variance = self._moments.variance[level] * noise**2
+        energies = np.zeros((len(self._shell_shares) + 1, len(noise)), np.float32)
+        np.square(latent[self._isotropic_count :], out=energies[:-1])
+        energies[:-1] /= self._spread(variance)
+        if self._spare:
+            left = attenuation - self._columns @ latent
+            energies[-1] = np.einsum("sv,sv->v", left, left) / variance.mean(axis=0)
+        return energies, level
 
     def _spread(self, by_shell: Array) -> Array:
         """From a value for each shell to one for each component; one shell broadcasts."""

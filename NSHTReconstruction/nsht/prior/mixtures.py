@@ -4,7 +4,7 @@ import numpy as np
 
 from nsht.arrays import Array
 
-_LEARNING_STEPS = 60
+_LEARNING_STEPS, _STEPS_WITH_ALL, _SURVIVORS = 60, 6, 128
 
 
 def relative_likelihoods(logs: Array) -> Array:
@@ -24,9 +24,13 @@ def posterior_mean(values: Array, likelihoods: Array) -> Array:
 def likeliest_weights(likelihoods: Array) -> Array:
     """The classes' shares of these voxels, by expectation-maximisation from equal shares."""
     count, voxels = likelihoods.shape
-    weights = np.full(count, 1 / count, np.float32)
-    for _ in range(_LEARNING_STEPS if voxels else 0):
-        weights = np.maximum(
-            weights * (likelihoods @ (1 / (weights @ likelihoods))) / voxels, 1e-12
-        )
-    return weights
+    weights, alive = np.full(count, 1 / count, np.float32), np.arange(count)
+    for step in range(_LEARNING_STEPS if voxels else 0):
+        if step == _STEPS_WITH_ALL:
+            alive = np.argsort(weights)[-_SURVIVORS:]
+            weights, likelihoods = weights[alive], likelihoods[alive]
+        weights *= likelihoods @ (1 / (weights @ likelihoods)) / voxels
+        np.maximum(weights, 1e-12, out=weights)
+    shares = np.zeros(count, np.float32)
+    shares[alive] = weights
+    return shares

@@ -1,7 +1,7 @@
 """The paper's four methods at each λ, and at the best one, which needs the truth."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -12,50 +12,44 @@ from nsht.sampling.rings import RingScheme
 from nsht.transforms.layout import Layout
 from nsht.validation.trial import Errors, Trial
 
-# In steps of a quarter of a decade. SPF least squares weighs coefficients that are a hundred
-# times larger than the signal, so its best λ is far smaller.
+# In steps of a quarter of a decade. SPF coefficients are far larger than the signal, so
+# least squares on them needs a far smaller λ.
 LAMBDAS = 10.0 ** np.arange(-12, 3.1, 0.25)
 
 
 @dataclass(frozen=True)
 class Method:
-    """``one_limit`` is the paper's own least squares, with the outer shell's L on every shell."""
-
     name: str
     ring: bool
     denoise: bool
-    one_limit: bool = False
 
 
-RING = Method("ring transform", True, False)
 RING_DENOISED = Method("ring transform, denoised", True, True)
 METHODS = (
-    RING,
+    Method("ring transform", True, False),
     RING_DENOISED,
-    Method("least squares", False, False, True),
-    Method("least squares, denoised", False, True, True),
+    Method("least squares", False, False),
+    Method("least squares, denoised", False, True),
 )
 
 
-def layout_of(scheme: RingScheme, method: Method) -> Layout:
-    return _layout(scheme, method.ring, method.one_limit)
-
-
 @cache
-def _layout(scheme: RingScheme, ring: bool, one_limit: bool) -> Layout:
+def paper_layout(scheme: RingScheme, ring: bool) -> Layout:
+    """The paper's least squares has the outer shell's band-limit on every shell."""
     shells = scheme.table(baselines=1).shells
-    limits = (max(scheme.lmax),) * len(shells) if one_limit else scheme.lmax
-    return Layout(shells, limits, match_ring_scheme(shells) if ring else None)
+    if ring:
+        return Layout(shells, scheme.lmax, match_ring_scheme(shells))
+    return Layout(shells, (max(scheme.lmax),) * len(shells))
 
 
-@cache
+@lru_cache(maxsize=600)
 def _estimator(layout: Layout, angular: float, radial: float) -> FixedEstimator:
     transform = layout.ring_transform if layout.ring else layout.least_squares
     return FixedEstimator(layout, transform(angular, radial))
 
 
 def errors_at(trial: Trial, method: Method, angular: float, radial: float = 0.0) -> Errors:
-    estimator = _estimator(layout_of(trial.scheme, method), angular, radial)
+    estimator = _estimator(paper_layout(trial.scheme, method.ring), angular, radial)
     noise = np.full(trial.noisy.shape[1], trial.settings.sigma, np.float32)
     denoiser = Denoiser() if method.denoise else None
     return trial.errors(estimator(trial.noisy.astype(np.float32), noise, denoiser).signal())
