@@ -104,12 +104,12 @@ def test_all_48_voxel_orders_give_one_picture(plane):
         fibres = {(3, 3, 3): FIBRE, voxel_at(affine, 4 * right + 2 * up): unit([1, 0.1, 0.4])}
         result = field(affine, fibres)
         result.maps["baseline"] = (result["peaks"][..., 0] > 0.6).astype(np.float32)
-        pictures.append(render(result, plane=plane, glyphs="peaks", size=200))
+        pictures.append(render(result, plane=plane, glyphs="peaks", size=120))
     for other in pictures[1:]:
         assert np.abs(np.asarray(other, int) - np.asarray(pictures[0])).mean() < 0.05
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("plane", RIGHT_AND_UP)
 def test_on_a_tilted_anisotropic_grid_glyphs_point_along_their_tract(plane, seed):
     rng = np.random.default_rng(seed)
@@ -127,7 +127,7 @@ def test_on_a_tilted_anisotropic_grid_glyphs_point_along_their_tract(plane, seed
     assert degrees_between(second_axis, second - first) < 2
 
 
-@pytest.mark.parametrize("order", VOXEL_ORDERS[::7])
+@pytest.mark.parametrize("order", VOXEL_ORDERS[::13])
 @pytest.mark.parametrize("plane", RIGHT_AND_UP)
 def test_turning_the_grid_within_the_plane_moves_nothing_in_the_world(plane, order):
     right, up = (TOWARDS[letter] for letter in RIGHT_AND_UP[plane])

@@ -1,8 +1,9 @@
 """The grey image behind the glyphs, cut from a volume on any grid."""
 
+import itertools
+
 import numpy as np
 from PIL import Image
-from scipy.ndimage import map_coordinates
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
@@ -16,7 +17,8 @@ _SAMPLES_PER_VOXEL = 4
 def backdrop(volume: Array, affine: Array, section: Section, frame: Frame) -> Image.Image:
     """``volume`` (its first, if it is a series) where ``section`` passes through it."""
     volume = np.atleast_3d(volume)
-    volume = volume[(..., *[0] * (volume.ndim - 3))]
+    while volume.ndim > 3:
+        volume = volume[..., 0]
     volume = np.nan_to_num(volume.astype(np.float32), copy=False, posinf=0, neginf=0)
     finest = np.linalg.norm(affine[:3, :3], axis=0).min()
     voxels = _voxels_under(affine, section, frame, finest / _SAMPLES_PER_VOXEL)
@@ -25,12 +27,24 @@ def backdrop(volume: Array, affine: Array, section: Section, frame: Frame) -> Im
         raise NSHTError(
             "The background image does not overlap this slice. Register it to the scan first."
         )
-    values = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1, mode="nearest")
+    values = _trilinear(volume, voxels)
     darkest, brightest = _window(volume)
     grey = _enlarged(np.clip((values - darkest) / (brightest - darkest), 0, 1), frame)
     # Enlarging the distance to the volume's edge, not a mask, keeps an oblique edge straight.
     covered = np.clip(_enlarged(inset * finest / frame.mm_per_pixel, frame), 0, 1)
     return Image.fromarray(np.rint(_BRIGHTEST * grey * covered).astype(np.uint8))
+
+
+def _trilinear(volume: Array, voxels: Array) -> Array:
+    # Importing SciPy's would take longer than drawing a small picture.
+    last = np.array(volume.shape) - 1
+    below, fraction = np.divmod(np.clip(voxels, 0, last), 1)
+    values = np.zeros(voxels.shape[:-1])
+    for corner in itertools.product((0, 1), repeat=3):
+        index = np.minimum(below + corner, last).astype(np.intp)
+        weight = np.where(corner, fraction, 1 - fraction).prod(axis=-1)
+        values += weight * volume[index[..., 0], index[..., 1], index[..., 2]]
+    return values
 
 
 def _enlarged(samples: Array, frame: Frame) -> Array:

@@ -57,8 +57,9 @@ def with_legend(
     ball = _colour_ball(section.axes, round(2.4 * em))
     page.paste(ball, (width - round(5.4 * em), foot))
     for line, (name, colour) in enumerate(_KEY):
-        place = (width - 2.5 * em, foot + (0.3 + 0.9 * line) * em)
-        pen.text(place, name, colour, small, anchor="lm")
+        pen.text(
+            (width - 2.5 * em, foot + (0.3 + 0.9 * line) * em), name, colour, small, anchor="lm"
+        )
     return page
 
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
@@ -76,15 +75,15 @@ def region_mask(shape: tuple[int, ...], voxel_axis: int, roi: Ranges | None) -> 
     """The voxels inside ``roi``: (start, stop) for i, j and k, or for the two axes of a slice."""
     if roi is None:
         return np.ones(shape, bool)
-    if len(roi) not in (2, 3) or any(np.shape(pair) != (2,) for pair in roi):
+    if len(roi) not in (2, 3) or np.array(roi, object).shape[1:] != (2,):
         raise NSHTError("A region is a (start, stop) for i, j and k, or for the slice's two axes.")
     ranges = list(roi)
     if len(ranges) == 2:
         ranges.insert(voxel_axis, (None, None))
-    box = []
+    box: list[slice] = []
     for name, length, (start, stop) in zip("ijk", shape, ranges, strict=True):
         start, stop = start or 0, length if stop is None else stop
-        if not (isinstance(start, Integral) and isinstance(stop, Integral)):
+        if not all(isinstance(end, int | np.integer) for end in (start, stop)):
             raise NSHTError(f"A region is given in whole voxels, not {start}:{stop}.")
         if not 0 <= start < min(stop, length):
             raise NSHTError(
@@ -117,7 +116,7 @@ def cut(affine: Array, plane: str, index: int, neurological: bool) -> Section:
         index,
         axes=np.array([np.cross(up, normal), up, normal]),
         spacing=float(np.linalg.norm(steps, axis=1).min()),
-        tilt=float(np.degrees(np.arccos(min(normal @ facing, 1)))),
+        tilt=float(np.degrees(np.arccos(np.minimum(normal @ facing, 1)))),
         affine=affine,
     )
 

@@ -1,0 +1,80 @@
+"""The diffusion scans of a BIDS dataset, and the gradient tables that they inherit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nsht.errors import NSHTError
+from nsht.formats.sidecars import find_inherited, find_own
+
+_IMAGE = re.compile(r"(sub-.+)_dwi\.nii(\.gz)?", re.DOTALL)
+_NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One scan: ``folder`` is relative to ``root``, and ``name`` is all before "_dwi.nii"."""
+
+    root: Path
+    folder: Path
+    name: str
+
+    @property
+    def subject(self) -> str:
+        return self.folder.parts[0]
+
+    def files(self) -> dict[str, Path]:
+        """The image's ``path``, ``bval`` and ``bvec``, as ``load_scan`` names them."""
+        files = {"path": self._image()}
+        for kind in ("bval", "bvec"):
+            table = find_own(files["path"], kind) or find_inherited(files["path"], kind)
+            if table is None:
+                raise NSHTError(
+                    f"No .{kind} file applies to this scan. Put {self.name}_dwi.{kind} beside it, "
+                    f"or dwi.{kind} beside dataset_description.json."
+                )
+            files[kind] = table
+        return files
+
+    def _image(self) -> Path:
+        names = (self.root / self.folder / f"{self.name}_dwi.nii{end}" for end in (".gz", ""))
+        found = [path for path in names if path.exists()]
+        if len(found) == 2:
+            raise NSHTError(f"Both {found[0].name} and {found[1].name} exist. Remove one.")
+        if not found:
+            raise NSHTError(
+                f"The image of {self.name} is a link to nothing. "
+                "In a DataLad dataset, fetch it with 'datalad get'."
+            )
+        return found[0]
+
+
+def find_sources(root: Path) -> list[Source]:
+    """Every magnitude scan in sub-*/dwi and sub-*/ses-*/dwi, in the order people count."""
+    if not root.is_dir():
+        raise NSHTError(f"{root} is not a folder. Name the top of a BIDS dataset.")
+    sources = {
+        Source(root, folder.relative_to(root), match[1])
+        for folder in (*root.glob("sub-*/dwi"), *root.glob("sub-*/ses-*/dwi"))
+        for path in folder.glob("*")
+        if (match := _IMAGE.fullmatch(path.name)) and _NOT_MAGNITUDE.isdisjoint(match[1].split("_"))
+    }
+    if not sources:
+        raise NSHTError(
+            f"{root} holds no sub-*/[ses-*/]dwi/sub-*_dwi.nii[.gz]. Name the top of a BIDS dataset."
+        )
+    return sorted(sources, key=_counting_order)
+
+
+def of_participants(sources: Sequence[Source], labels: Sequence[str]) -> list[Source]:
+    """The scans of these participants, named with or without "sub-"; all, if none is named."""
+    wanted = {f"sub-{label.removeprefix('sub-')}" for label in labels}
+    if absent := sorted(wanted - {source.subject for source in sources}):
+        raise NSHTError(f"The dataset has no diffusion scan of {', '.join(absent)}.")
+    return [source for source in sources if not wanted or source.subject in wanted]
+
+
+def _counting_order(source: Source) -> tuple[str, str]:
+    path = (source.folder / source.name).as_posix()
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), path), path

@@ -1,0 +1,121 @@
+"""The quality-control page. It has no scripts, and needs no network or server."""
+
+import os
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+from urllib.parse import quote
+
+from nsht import __version__
+from nsht.cohort.outcome import Outcome, Status, tally
+from nsht.pipeline.summary import METHOD_NAMES
+
+_LOW_SNR_FRACTION = 0.6
+_FEWEST_TO_COMPARE = 3
+_B_ROUNDING = 50
+
+
+def quality_page(outcomes: Sequence[Outcome]) -> str:
+    """An overview with the scans that need attention first, then each scan's pictures."""
+    reports = [outcome.report for outcome in outcomes if outcome.report]
+    norm = _CohortNorm(reports)
+    entries = [
+        (number, outcome, _remarks(outcome, norm)) for number, outcome in enumerate(outcomes, 1)
+    ]
+    by_urgency = sorted(entries, key=lambda entry: (not entry[1].message, not entry[2]))
+    template = files("nsht.cohort").joinpath("page.html").read_text(encoding="utf-8")
+    return Template(template).substitute(
+        version=escape(__version__),
+        tally=escape(tally(outcomes)),
+        rows="\n".join(_row(*entry) for entry in by_urgency),
+        sections="\n".join(_section(*entry) for entry in entries),
+    )
+
+
+class _CohortNorm:
+    """What most scans are like, for spotting one that is not."""
+
+    def __init__(self, reports: Sequence[dict[str, Any]]) -> None:
+        self.protocol = self.snr = None
+        if len(reports) >= _FEWEST_TO_COMPARE:
+            protocol, count = Counter(map(_protocol, reports)).most_common(1)[0]
+            self.protocol = protocol if count > len(reports) / 2 else None
+        levels = [report["batch"]["snr"] for report in reports if report["batch"]["snr"]]
+        if len(levels) >= _FEWEST_TO_COMPARE:
+            self.snr = statistics.median(levels)
+
+    def departures(self, report: dict[str, Any]) -> list[str]:
+        notes, snr = [], report["batch"]["snr"]
+        if self.protocol and _protocol(report) != self.protocol:
+            notes.append(f"Most scans have other shells: {self.protocol}.")
+        if self.snr and snr and snr < _LOW_SNR_FRACTION * self.snr:
+            notes.append(f"The SNR is well below the cohort's median of {self.snr:.0f}.")
+        return notes
+
+
+def _protocol(report: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{shell['count']} at b={round(shell['b'] / _B_ROUNDING) * _B_ROUNDING}"
+        for shell in report["shells"]
+    )
+
+
+def _remarks(outcome: Outcome, norm: _CohortNorm) -> list[str]:
+    remarks = [outcome.message] if outcome.message else []
+    if outcome.report:
+        remarks += [*outcome.report["warnings"], *norm.departures(outcome.report)]
+    return remarks
+
+
+def _noise(report: dict[str, Any]) -> tuple[str, str]:
+    sigma, snr = report["batch"]["sigma"], report["batch"]["snr"]
+    return ("unknown", "unknown") if sigma is None else (f"{sigma:.4g}", f"{snr:.0f}")
+
+
+def _badge(status: Status) -> str:
+    return f'<span class="{status.name.lower()}">{status.value}</span>'
+
+
+def _list(remarks: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
+    return f"<ul>{items}</ul>" if items else ""
+
+
+def _row(number: int, outcome: Outcome, remarks: Sequence[str]) -> str:
+    report = outcome.report
+    figures = (_protocol(report), *_noise(report)) if report else ("", "", "")
+    cells = (
+        f'<a href="#scan-{number}">{escape(outcome.source.name)}</a>',
+        _badge(outcome.status),
+        *map(escape, figures),
+        _list(remarks),
+    )
+    return f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
+
+
+def _section(number: int, outcome: Outcome, remarks: Sequence[str]) -> str:
+    parts = [f"<h2>{escape(outcome.source.name)} {_badge(outcome.status)}</h2>", _list(remarks)]
+    if report := outcome.report:
+        parts += [f"<p>{escape(_description(report))}</p>", '<div class="pictures">']
+        for plane, name in report["batch"]["pictures"].items():
+            link = quote(os.fsencode((outcome.source.folder / name).as_posix()))
+            image = f'<img src="{link}" alt="Glyphs, {escape(plane)}" loading="lazy">'
+            parts.append(f'<a href="{link}">{image}</a>')
+        parts.append("</div>")
+    return f'<section id="scan-{number}">{"".join(parts)}</section>'
+
+
+def _description(report: dict[str, Any]) -> str:
+    facts, (sigma, snr) = report["batch"], _noise(report)
+    grid = " × ".join(map(str, facts["shape"]))
+    size = " × ".join(f"{side:.3g}" for side in facts["voxel_size"])
+    limits = ", ".join(str(shell["lmax"]) for shell in report["shells"])
+    return (
+        f"Noise level σ {sigma}, baseline SNR {snr}. {grid} voxels of {size} mm, "
+        f"{report['voxels']:,} in the mask. Directions: {_protocol(report)}. "
+        f"Fitted by {METHOD_NAMES[report['method']]} with L={limits} ({report['software']})."
+    )

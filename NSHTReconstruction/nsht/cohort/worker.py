@@ -1,0 +1,84 @@
+"""The process that reconstructs one scan: a pickled Job in, one line of JSON out."""
+
+import _thread
+import json
+import os
+import pickle
+import signal
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from nsht.cohort import derivatives
+from nsht.cohort.job import Job
+from nsht.errors import NSHTError
+from nsht.formats.scan import load_scan
+from nsht.glyphs.picture import picture_bytes, render
+from nsht.glyphs.shapes import GLYPHS
+from nsht.pipeline.noise_level import typical_baseline
+from nsht.pipeline.reconstruct import reconstruct
+from nsht.pipeline.sigma import Sigma
+
+_PLANES = ("axial", "coronal")
+_PIXELS_PER_VOXEL, _SMALLEST_PICTURE, _LARGEST_PICTURE = 20, 320, 1400
+_HEARTBEAT_SECONDS = 0.2
+
+
+def process(job: Job) -> derivatives.Report:
+    # Taken first: an input that changes during the run must look changed afterwards.
+    fingerprint = job.fingerprint()
+    settings = job.recipe.settings
+    scan = load_scan(**job.files(), **job.recipe.reading)  # type: ignore[arg-type]
+    for_picture = ("baseline",) if set(GLYPHS) & set(settings.outputs) else ("baseline", "odf")
+    result = reconstruct(
+        scan, replace(settings, outputs=(*settings.outputs, *for_picture)), threads=job.threads
+    )
+    size = int(np.clip(_PIXELS_PER_VOXEL * max(scan.shape), _SMALLEST_PICTURE, _LARGEST_PICTURE))
+    pictures = {
+        plane: picture_bytes(render(result, plane=plane, size=size), ".jpg") for plane in _PLANES
+    }
+    sigma = Sigma.of(scan, settings)
+    facts = {
+        "fingerprint": fingerprint,
+        "shape": list(scan.shape),
+        "voxel_size": np.linalg.norm(scan.affine[:3, :3], axis=0).round(4).tolist(),
+        "sigma": sigma.value if sigma.known else None,
+        "snr": round(typical_baseline(scan) / sigma.value, 1) if sigma.known else None,
+    }
+    return derivatives.save(job, result, pictures, facts)
+
+
+def _beat(finished: threading.Event) -> None:
+    """Writes empty lines, and stops the work once nobody is left to read them."""
+    try:
+        while not finished.wait(_HEARTBEAT_SECONDS):
+            os.write(sys.stdout.fileno(), b"\n")
+
+    except OSError:
+        _thread.interrupt_main()
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    job = pickle.load(sys.stdin.buffer)
+    finished = threading.Event()
+    heart = threading.Thread(target=_beat, args=[finished])
+    heart.start()
+    answer: dict[str, object]
+    try:
+        answer = {"report": process(job)}
+    except NSHTError as error:
+        answer = {"error": str(error)}
+    except MemoryError:
+        answer = {"error": "Out of memory. Ask for fewer outputs, or run fewer scans at once."}
+    finally:
+        finished.set()
+        heart.join()
+    print(json.dumps(answer), flush=True)
+
+
+if __name__ == "__main__":
+    main()

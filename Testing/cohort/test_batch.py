@@ -1,0 +1,186 @@
+import json
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import nibabel
+import numpy as np
+import psutil
+import pytest
+
+from cohort_support import add_scan, reports, scan_processes, wait_for
+from nsht.cli.main import run
+from nsht.formats.scan import load_scan
+from nsht.pipeline.reconstruct import reconstruct
+
+NAMES = ["sub-01_ses-a_run-1", "sub-02"]
+
+
+def batch(folder, *options):
+    return run(["batch", str(folder / "raw"), "-o", str(folder / "out"), *options])
+
+
+def snapshot(folder):
+    """Tells whether any of the scans' files has been written again."""
+    files = (path for path in folder.glob("out/sub-*/**/*") if path.is_file())
+    return {path.name: path.stat().st_mtime_ns for path in files}
+
+
+def rewritten(folder, before):
+    return {name[:6] for name, date in snapshot(folder).items() if before.get(name) != date}
+
+
+@pytest.fixture(scope="module")
+def finished_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort")
+    for seed, name in enumerate(NAMES):
+        image = add_scan(folder / "raw", name, seed=seed)
+    for kind in ("bval", "bvec"):
+        image.with_name(f"sub-02_dwi.{kind}").rename(folder / "raw" / f"dwi.{kind}")
+    assert batch(folder, "--jobs", "2") == 0
+    return folder
+
+
+@pytest.fixture
+def finished(finished_once, tmp_path):
+    return shutil.copytree(finished_once, tmp_path / "moved é")
+
+
+def test_derivatives_have_bids_names_and_each_scans_own_values(finished):
+    description = json.loads((finished / "out/dataset_description.json").read_text())
+    assert description["DatasetType"] == "derivative"
+    assert list(reports(finished / "out")) == NAMES
+    for image in finished.glob("raw/**/*_dwi.nii.gz"):
+        expected = reconstruct(load_scan(image))
+        stem = str(finished / "out" / image.relative_to(finished / "raw")).removesuffix(
+            "dwi.nii.gz"
+        )
+        for name, label in (("odf", "odf"), ("gfa", "gfa"), ("signal", "signalsh")):
+            saved = nibabel.load(f"{stem}model-nsht_param-{label}_dwimap.nii.gz")
+            np.testing.assert_allclose(saved.get_fdata(), expected[name], atol=1e-5)
+            np.testing.assert_allclose(saved.affine, expected.affine, atol=1e-4)
+    assert not list(finished.glob("out/**/.*"))
+
+
+def test_a_cohorts_result_can_be_drawn(finished):
+    report = reports(finished / "out")["sub-02"]
+    assert run(["render", str(report), "-o", str(finished / "a.png"), "--size", "200"]) == 0
+    assert (finished / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_running_again_does_nothing_even_after_a_move(finished, capsys):
+    before = snapshot(finished)
+    assert batch(finished, "--update", "--threads", "1") == 0
+    assert snapshot(finished) == before
+    assert "2 scans: 2 already done" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("damage", ["truncated map", "damaged report", "killed while renaming"])
+def test_an_incomplete_result_is_made_again(finished, damage):
+    report = reports(finished / "out")["sub-02"]
+    victim = {
+        "truncated map": next(report.parent.glob("*gfa*")),
+        "damaged report": report,
+        "killed while renaming": report.with_name(".sub-02.incomplete"),
+    }[damage]
+    victim.write_text("{")
+    report.with_name(".sub-02_model.0a1b2c3d.partial").touch()
+    before = snapshot(finished)
+    assert batch(finished) == 0
+    assert rewritten(finished, before) == {"sub-02"}
+    assert not list(report.parent.glob(".*"))
+
+
+def test_changed_settings_replace_results_only_when_told_to(finished, capsys):
+    before, options = snapshot(finished), ["--outputs", "gfa", "--no-compress"]
+    assert batch(finished, *options) == 1
+    assert "outputs, compress. Replace it with --update" in capsys.readouterr().out
+    assert snapshot(finished) == before
+
+    assert batch(finished, *options, "--update", "--participant-label", "02") == 0
+    assert rewritten(finished, before) == {"sub-02"}
+    maps = [path.name for path in finished.glob("out/sub-02/dwi/*.nii*")]
+    assert maps == ["sub-02_model-nsht_param-gfa_dwimap.nii"]
+    assert "1 out of date, 1 done" in (finished / "out/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("changed", ["image", "bval"])
+def test_a_changed_input_outdates_only_its_own_scan(finished, changed, capsys):
+    if changed == "image":
+        add_scan(finished / "raw", "sub-02", seed=9)
+    else:
+        table = finished / "raw/dwi.bval"
+        table.write_text(table.read_text().replace("2000", "2500"))
+    before = snapshot(finished)
+    assert batch(finished) == 1
+    assert f"made: the {changed} file." in capsys.readouterr().out
+    assert batch(finished, "--update") == 0
+    assert rewritten(finished, before) == {"sub-02"}
+
+
+def test_a_newer_versions_result_is_replaced_only_by_force(finished, capsys):
+    report = reports(finished / "out")["sub-02"]
+    report.write_text(json.dumps(json.loads(report.read_text()) | {"format_version": 99}))
+    before = snapshot(finished)
+    assert batch(finished, "--update") == 1
+    assert "newer version" in capsys.readouterr().out
+    assert snapshot(finished) == before
+    assert batch(finished, "--force", "--participant-label", "sub-02") == 0
+    assert rewritten(finished, before) == {"sub-02"}
+
+
+def test_bad_scans_are_reported_and_the_rest_are_done(tmp_path, capsys):
+    images = [add_scan(tmp_path / "raw", f"sub-{n}") for n in range(4)]
+    images[1].write_bytes(images[1].read_bytes()[:500])
+    images[2].with_name("sub-2_dwi.bvec").unlink()
+    with ThreadPoolExecutor() as pool:
+        code = pool.submit(batch, tmp_path)
+        wait_for(lambda: scan_processes(psutil.Process()))[0].kill()
+    assert code.result() == 1
+    assert list(reports(tmp_path / "out")) == ["sub-3"]
+    printed, page = capsys.readouterr(), (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert "4 scans: 3 failed, 1 done" in printed.err
+    for cause in ("sub-0: failed. Its process", "sub-1_dwi.nii.gz", "No .bvec file"):
+        assert cause in printed.out
+        assert cause.split(". ")[-1] in page
+    assert tmp_path.name not in page
+
+
+@pytest.mark.parametrize("how", ["terminate", "kill"])
+def test_stopping_a_batch_stops_its_scans_and_it_resumes(tmp_path, how):
+    for name in NAMES:
+        add_scan(tmp_path / "raw", name)
+    command = [sys.executable, "-m", "nsht", "batch", tmp_path / "raw", "-o", tmp_path / "out"]
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.readline().startswith(b"[1/2]")
+        [scan] = wait_for(lambda: scan_processes(process))
+        getattr(process, how)()
+    wait_for(lambda: not scan.is_running() or scan.status() == psutil.STATUS_ZOMBIE)
+    assert list(reports(tmp_path / "out")) == NAMES[:1]
+    before = snapshot(tmp_path)
+    assert batch(tmp_path) == 0
+    assert rewritten(tmp_path, before) == {"sub-02"}
+
+
+@pytest.mark.parametrize(
+    ("output", "options", "message"),
+    [
+        ("raw", ["--force"], "raw dataset"),
+        ("raw/sub-02/new", [], "raw dataset"),
+        ("other", [], "another dataset"),
+        ("new", ["--lmax", "3"], "even number"),
+        ("new", ["--mask", "absent.nii"], "absent.nii"),
+        ("new", ["--participant-label", "01,7"], "sub-7"),
+        ("new", ["--scheduler", ""], "empty"),
+        ("new", ["--scheduler", "", "--jobs", "2"], "--jobs"),
+    ],
+)
+def test_a_bad_request_changes_nothing(finished, capsys, output, options, message):
+    (finished / "other").mkdir()
+    (finished / "other/dataset_description.json").write_text("{}")
+    before = {path: path.stat().st_mtime_ns for path in finished.rglob("*")}
+    assert run(["batch", str(finished / "raw"), "-o", str(finished / output), *options]) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert {path: path.stat().st_mtime_ns for path in finished.rglob("*")} == before
