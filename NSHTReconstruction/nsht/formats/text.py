@@ -22,11 +22,14 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf)", re.I | re.A)
 _COMMA_NUMBER = re.compile(r"[+-]?(\d+(,\d+)?(e[+-]?\d+)?|nan)", re.I | re.A)
-_COMMENT = re.compile(r"#|//|^\s*%")
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
+_COMMENT = re.compile(r"#(?!N/A|(VALUE|DIV/0|REF|NUM|NULL)!|NAME\?)|//|^\s*%")
+# Round a lone number, brackets may be a spreadsheet's minus sign, so those stay and are refused.
+_BRACKETED = re.compile(r"\((?!\s*\d*[.,]?\d+([eE][+-]?\d+)?\s*\))(?P<inside>[^()]*)\)")
 _MISSING = ("na", "n/a")
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013", "-")
-    | dict.fromkeys("[]()\"'\u201c\u201d", " ")
+    | dict.fromkeys("[]`\"'\u201c\u201d", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
 )
 
@@ -94,6 +97,7 @@ def _content_lines(text: str) -> list[tuple[int, str]]:
         if '"' in line:
             line = re.sub(r'"([+-]?\d+),(\d+([eE][+-]?\d+)?)"', r"\1.\2", line)
         line = _COMMENT.split(line.translate(_TYPOGRAPHY), maxsplit=1)[0]
+        line = _BRACKETED.sub(r" \g<inside> ", line)
         if line := line.replace("|", ";").strip(" \t,;"):
             lines.append((number, line))
     return lines
