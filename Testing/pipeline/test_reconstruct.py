@@ -181,6 +181,12 @@ def test_the_mask_is_the_head(snr):
     assert mask[phantom.tissue == Tissue.AIR].mean() < 0.02
 
 
+def test_the_mask_keeps_a_dark_centre_that_opens_downwards():
+    scan, phantom = scanned(TABLES["nsht"], (36, 36, 12), snr=100)
+    scan.data[14:22, 14:22, :7] *= 0.15
+    assert brain_mask(scan)[phantom.tissue != Tissue.AIR].mean() > 0.995
+
+
 def test_the_gfa_rule_smooths_grey_matter_more_than_white():
     scan, phantom = scanned(TABLES["nsht"], snr=20)
     adaptive, fixed = (

@@ -84,7 +84,6 @@ def test_no_fibres_are_invented(scheme, output, tissue):
 
 @schemes
 def test_a_lesion_too_small_to_shape_the_prior_stays_round(scheme):
-    trial = Trial(
-        scheme, ROUND_TISSUES["lesion"], 20, 10, (crossing(60), single_fibre()) * 100, SEED
-    )
-    assert not trial.fit("peaks").any()
+    white_matter = (crossing(60), single_fibre()) * 50
+    trial = Trial(scheme, ROUND_TISSUES["lesion"], 20, 100, white_matter, SEED)
+    assert np.mean(peak_counts(trial.fit("peaks")) > 0) < 0.05

@@ -7,8 +7,8 @@ from nsht.bases.harmonics import SQRT_4PI, convolution_gains, sh_count, sh_degre
 from nsht.sampling.sphere import spiral
 from nsht.transforms.layout import Layout
 
-# Fluid and grey matter (mm^2/s), which several shells can tell from fibres.
-_ISOTROPIC_DIFFUSIVITIES = (3.0e-3, 0.8e-3)
+# Fluid, grey matter and a dense lesion (mm^2/s), which several shells can tell from fibres.
+_ISOTROPIC_DIFFUSIVITIES = (3.0e-3, 0.8e-3, 0.2e-3)
 _NEGATIVITY_WEIGHT = 1.0
 _COUPLING = 0.1
 _RIDGE = 1e-5

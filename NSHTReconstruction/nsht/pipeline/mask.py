@@ -42,7 +42,23 @@ def _large_bodies(bright: Array, depth: int) -> Array:
         return ndimage.binary_dilation(_large(solid, 0.002))
     cube = np.ones((3, 3, 3), bool)
     grown = ndimage.binary_dilation(_large(cores, 0.1), cube, mask=solid)
-    return ndimage.binary_fill_holes(ndimage.binary_dilation(grown, iterations=depth, mask=solid))
+    return _filled(ndimage.binary_dilation(grown, iterations=depth, mask=solid))
+
+
+def _filled(body: Array) -> Array:
+    """Fill holes slice by slice: a receive coil leaves the deep brain dark, and open below."""
+    from scipy import ndimage
+
+    filled = body.copy()
+    for axis in range(3):
+        in_plane = ndimage.generate_binary_structure(3, 1)
+        np.moveaxis(in_plane, axis, 0)[::2] = False
+        labels, count = ndimage.label(~body, in_plane)
+        enclosed = np.ones(count + 1, bool)
+        for other in {0, 1, 2} - {axis}:
+            enclosed[labels.take([0, -1], axis=other)] = False
+        filled |= enclosed[labels]
+    return ndimage.binary_fill_holes(filled)
 
 
 def _large(parts: Array, share_of_largest: float) -> Array:

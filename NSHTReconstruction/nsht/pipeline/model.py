@@ -12,7 +12,7 @@ from nsht.bases.harmonics import sh_count
 from nsht.errors import NSHTError
 from nsht.noise.denoise import Denoiser
 from nsht.odf.deconvolution import Deconvolver
-from nsht.odf.estimate import Estimator
+from nsht.odf.estimate import Estimate, Estimator
 from nsht.odf.measures import direction_colours, gfa
 from nsht.odf.peaks import LOWEST_FIBRE_PEAK, PEAK_COUNT, find_peaks
 from nsht.odf.response import typical_response
@@ -102,7 +102,7 @@ class Model:
         recipes: dict[str, Callable[[], Array]] = {
             "signal": lambda: estimate().signal(),
             "odf": lambda: estimate().odf(),
-            "fod": lambda: self._deconvolver(estimate().samples()),
+            "fod": lambda: self._fibre_odf(estimate()),
             "gfa": lambda: gfa(made("odf")),
             "peaks": lambda: find_peaks(made("odf")),
             "fod_peaks": lambda: find_peaks(made("fod"), LOWEST_FIBRE_PEAK),
@@ -117,6 +117,12 @@ class Model:
             for values in maps.values():
                 values[..., ~block.usable] = 0
         return maps
+
+    def _fibre_odf(self, estimate: Estimate) -> Array:
+        fod = self._deconvolver(estimate.samples())
+        # Deconvolution would make fibres of the noise in a voxel that has none.
+        fod[1:] *= estimate.evidence() ** 2
+        return fod
 
     def _make_estimator(self) -> Estimator:
         settings, layout = self.settings, self.plan.layout

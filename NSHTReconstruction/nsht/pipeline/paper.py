@@ -41,7 +41,9 @@ class FixedEstimator:
             values = held_from_limits(self._smoother(samples), noise) if denoiser else samples
             return with_unit_mass(self._to_odf @ double_log(values))
 
-        return Estimate(lambda: self._matrix @ samples, odf, lambda: samples)
+        return Estimate(
+            lambda: self._matrix @ samples, odf, lambda: samples, lambda: np.ones_like(noise)
+        )
 
     @cached_property
     def _smoother(self) -> Smoother:
@@ -104,7 +106,7 @@ class GfaEstimator:
         order = np.argsort(np.concatenate(list(groups.values())))
 
         def joined(pieces: tuple[Callable[[], Array], ...]) -> Callable[[], Array]:
-            return lambda: np.hstack([piece() for piece in pieces])[:, order]
+            return lambda: np.hstack([piece() for piece in pieces])[..., order]
 
         return Estimate(*map(joined, zip(*parts, strict=True)))
 

@@ -29,6 +29,10 @@ _STRENGTHS = 2.0 ** np.arange(-1, 28)
 # Parallel imaging, motion and pulsation leave some voxels far noisier than the scan's estimate.
 _NOISE_VARIANCES = (1, 0.5, 2, 4, 10)
 _LEARNED_CLASSES = 14
+# Classes are weighted apart at these levels of sqrt(mean S/S0): a bright lesion is then not
+# judged by the white matter round it.
+_LEVELS = np.linspace(0, 1, 25, dtype=np.float32)[:, None]
+_LEVEL_STEPS = 15
 # The weight kept for tissue that is too rare to show among the sampled voxels.
 _RESERVE_ISOTROPIC, _RESERVE_EACH = 0.02, 0.001
 
@@ -43,45 +47,76 @@ class Classes:
 
     shrinkage: Array
     precisions: Array
-    log_weights: Array
+    log_scales: Array
 
     @classmethod
-    def of(cls, signal: Array, noise: Array, weights: Array, spare: int) -> "Classes":
-        """``spare`` is the number of samples beyond the components."""
+    def of(cls, signal: Array, noise: Array, spare: int) -> "Classes":
+        """From variances. ``spare`` is the number of samples beyond the components."""
         total = signal + noise[:, None]
-        log_weights = np.log(weights) - (np.log(total).sum(axis=1) + spare * np.log(noise)) / 2
-        parts = (signal / total, -0.5 / np.column_stack([total, noise]), log_weights[:, None])
+        log_scales = -(np.log(total).sum(axis=1) + spare * np.log(noise)) / 2
+        parts = (signal / total, -0.5 / np.column_stack([total, noise]), log_scales[:, None])
         return cls(*(part.astype(np.float32) for part in parts))
 
     def likelihoods(self, energies: Array) -> Array:
         logs = self.precisions @ energies
-        logs += self.log_weights
+        logs += self.log_scales
         return relative_likelihoods(logs)
 
-    def gains(self, energies: Array) -> Array:
+
+class ClassPrior:
+    """Classes and their weights, learned by maximum likelihood from a scan's voxels.
+
+    ``means`` is each voxel's mean S/S0. With ``uneven``, noise may differ between classes.
+    """
+
+    def __init__(
+        self, components: Components, energies: Array, means: Array, spare: int, uneven: bool
+    ) -> None:
+        spectra = _SPECTRA[:, np.minimum(np.arange(components.degree_shares.shape[1]), 3)]
+        spectra = spectra @ components.degree_shares.T * components.variance
+        spectra /= components.variance.max(initial=1e-300)
+        # Strengths beyond any voxel's would only cost time.
+        strengths = _STRENGTHS[: 2 + np.searchsorted(_STRENGTHS, 2 * energies.max(initial=0))]
+        tissues = np.vstack([0 * spectra[0], *(np.outer(strengths, s) for s in spectra)])
+        levels = _NOISE_VARIANCES if uneven else _NOISE_VARIANCES[:1]
+        signal, noise = np.tile(tissues, (len(levels), 1)), np.repeat(levels, len(tissues))
+        shares = likeliest_weights(Classes.of(signal, noise, spare).likelihoods(energies))
+        learned = np.argsort(shares)[-_LEARNED_CLASSES * (2 if uneven else 1) :]
+        learned = learned[shares[learned] > 1e-4]
+
+        reserve = np.outer([0, *_STRENGTHS[1::2]], spectra[0])
+        self._classes = Classes.of(
+            np.vstack([signal[learned], reserve]),
+            np.r_[noise[learned], np.ones(len(reserve))],
+            spare,
+        )
+        floor = np.r_[0 * learned, _RESERVE_ISOTROPIC, np.full(len(reserve) - 1, _RESERVE_EACH)]
+        overall = np.r_[shares[learned], np.zeros(len(reserve))] + floor
+        self._weights = _weights_by_level(
+            self._classes.likelihoods(energies), _memberships(means), overall, floor
+        )
+
+    def gains(self, energies: Array, means: Array) -> Array:
         """The factor (components, voxels) that takes each component to its posterior mean."""
-        return posterior_mean(self.shrinkage, self.likelihoods(energies))
+        likelihoods = self._classes.likelihoods(energies)
+        likelihoods *= self._weights @ _memberships(means)
+        return posterior_mean(self._classes.shrinkage, likelihoods)
 
 
-def learn_classes(components: Components, energies: Array, spare: int, uneven: bool) -> Classes:
-    """Weigh the classes by maximum likelihood. With ``uneven``, noise may differ between them."""
-    shares = components.degree_shares
-    spectra = _SPECTRA[:, np.minimum(np.arange(shares.shape[1]), 3)] @ shares.T
-    spectra *= components.variance / components.variance.max(initial=1e-300)
-    # Strengths beyond any voxel's would only cost time.
-    strengths = _STRENGTHS[: 2 + np.searchsorted(_STRENGTHS, 2 * energies.max(initial=0))]
-    tissues = np.vstack([0 * spectra[0], *(np.outer(strengths, s) for s in spectra)])
-    levels = _NOISE_VARIANCES if uneven else _NOISE_VARIANCES[:1]
-    signal, noise = np.tile(tissues, (len(levels), 1)), np.repeat(levels, len(tissues))
-    weights = likeliest_weights(
-        Classes.of(signal, noise, np.ones(len(noise)), spare).likelihoods(energies)
-    )
-    learned = np.argsort(weights)[-_LEARNED_CLASSES * (2 if uneven else 1) :]
-    learned = learned[weights[learned] > 1e-4]
-    reserve = np.outer([0, *_STRENGTHS[1::2]], spectra[0])
-    return Classes.of(
-        np.vstack([signal[learned], reserve]),
-        np.r_[noise[learned], np.ones(len(reserve))],
-        np.r_[weights[learned], _RESERVE_ISOTROPIC, np.full(len(reserve) - 1, _RESERVE_EACH)],
-        spare,
-    )
+def _memberships(means: Array) -> Array:
+    """(levels, voxels): each voxel is shared between the two levels beside it."""
+    distance = np.abs(np.sqrt(np.clip(means, 0, 1)) - _LEVELS)
+    distance *= 1 - len(_LEVELS)
+    distance += 1
+    return np.maximum(distance, 0, out=distance)
+
+
+def _weights_by_level(likelihoods: Array, members: Array, overall: Array, floor: Array) -> Array:
+    """(classes, levels). A level with no voxels falls back on the reserve."""
+    weights = np.outer(overall, np.ones(len(members))).astype(np.float32)
+    fallback = (floor / floor.sum() + 0.1 * overall)[:, None].astype(np.float32)
+    for _ in range(_LEVEL_STEPS):
+        evidence = np.einsum("cv,cv->v", weights @ members, likelihoods)
+        weights = weights * (likelihoods @ (members / evidence).T) + fallback
+        weights /= weights.sum(axis=0)
+    return weights + floor[:, None].astype(np.float32)

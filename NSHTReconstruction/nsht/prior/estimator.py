@@ -10,7 +10,7 @@ from nsht.noise.denoise import Denoiser, Smoother
 from nsht.noise.moments import magnitude_moments
 from nsht.odf.estimate import Estimate
 from nsht.odf.solid_angle import DoubleLogOdf, with_unit_mass
-from nsht.prior.classes import learn_classes
+from nsht.prior.classes import ClassPrior
 from nsht.prior.components import Components
 from nsht.prior.decay import DecayPrior
 from nsht.transforms.layout import Layout
@@ -21,25 +21,29 @@ _MOST_BOOST = 4.0
 # Anisotropy that the fit leaves unresolved raises the magnitudes as noise does. This weight on
 # its variance gave the least error on simulated tissue, and anything from 2 to 3 does as well.
 _UNRESOLVED_WEIGHT = 2.5
-_VOXELS_FOR_DECAYS = 500
+# A shell whose mean is below this many sigmas has no signal to be anisotropic.
+_EMPTY_SHELL_SIGMAS = 0.2
 # Up to here one shell's signal stays clear of zero, and ln(-ln E) gives the truer ODF. Above it,
 # and for several shells, the ODF's expectation under the prior does.
 _HIGHEST_B_FOR_LOGARITHMS = 2200.0
+_VOXELS_FOR_DECAYS = 500
 
 
 class _Fit(NamedTuple):
-    """``latent`` holds the isotropic components, then the others times their ``gains``."""
+    """Components and gains for the samples as measured, and again after denoising."""
 
-    samples: Array
-    latent: Array
+    measured: Array
     gains: Array
     information: Array
+    samples: Array
+    denoised: Array
+    final_gains: Array
 
 
 class PriorEstimator:
     """A matrix in, a gain for each component and voxel, and a matrix out.
 
-    The classes are learned from ``attenuation`` (samples, voxels) with noise levels ``noise``.
+    The prior is learned from ``attenuation`` (samples, voxels) with noise levels ``noise``.
     ``uneven_noise`` says that those are only typical of the scan.
     """
 
@@ -53,97 +57,67 @@ class PriorEstimator:
         uneven_noise: bool,
     ) -> None:
         self._moments = magnitude_moments(coils)
-        self._isotropic_count = len(components.isotropic)
-        rows = np.vstack([components.isotropic, components.anisotropic])
-        self._rows = rows.astype(np.float32)
-        self._averages = layout.shell_averages.astype(np.float32)
-        on_shell = layout.shell_averages > 0
-        self._shell_shares = (components.anisotropic**2 @ on_shell.T).astype(np.float32)
+        self._anisotropic = slice(len(components.isotropic), None)
+        self._rows = np.vstack([components.isotropic, components.anisotropic]).astype(np.float32)
+        self._columns = np.ascontiguousarray(self._rows.T)
+        # An estimate of the noise can be checked against what the components leave over.
+        self._spare = len(attenuation) - len(self._rows) if uneven_noise else 0
+        averages = layout.shell_averages
+        self._averages = averages.astype(np.float32)
+        self._counts = np.sum(averages > 0, axis=1, keepdims=True, dtype=np.float32)
+        self._shell_shares = (components.anisotropic**2 @ (averages > 0).T).astype(np.float32)
+        # A shell's mean sample is its spherical mean only once its anisotropy is taken off.
+        leaks = np.einsum("sk,skc->sc", averages @ layout.harmonics, components.to_shells)
+        self._leaks = (averages @ components.anisotropic.T - leaks).astype(np.float32)
+        self._to_means = (averages @ components.isotropic.T).astype(np.float32)
+        self._to_shells = np.vstack(list(components.to_shells)).astype(np.float32)
+        self._to_radial = layout.shells_to_coefficients.astype(np.float32)
         self._to_odf = components.to_odf.astype(np.float32)
 
-        # A shell's mean sample is its spherical mean only once its anisotropy is taken off.
-        leaks = np.einsum(
-            "sk,skc->sc", layout.shell_averages @ layout.harmonics, components.to_shells
-        )
-        to_means = np.hstack([layout.shell_averages @ components.isotropic.T, -leaks])
-        self._to_means = to_means.astype(np.float32)
-        self._counts = on_shell.sum(axis=1, keepdims=True).astype(np.float32)
-        radial = layout.shells_to_coefficients
-        self._means_to_signal = (radial * SQRT_4PI).astype(np.float32)
-        to_signal = np.einsum("ns,skc->nkc", radial, components.to_shells)
-        self._to_signal = to_signal.reshape(len(radial) * len(self._to_odf), -1).astype(np.float32)
-
-        # An estimate of the noise can be checked against what the components leave over.
-        self._spare = len(attenuation) - len(rows) if uneven_noise else 0
-        self._columns = np.ascontiguousarray(self._rows.T)
         energies, _ = self._energies(self._rows @ attenuation, attenuation, noise)
-        self._classes = learn_classes(components, energies, self._spare, uneven_noise)
-        self._double_log = None
-        if not layout.radial and layout.shells[0].b <= _HIGHEST_B_FOR_LOGARITHMS:
-            self._double_log = DoubleLogOdf(layout.lmax)
-        self._decay = None
+        means = attenuation.mean(axis=0)
+        self._classes = ClassPrior(components, energies, means, self._spare, uneven_noise)
+        self._decay = self._double_log = None
         if layout.radial:
             few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
             fit = self._fit(attenuation[few], noise[few], Denoiser(coils))
-            self._decay = DecayPrior(layout.shell_bvals, *self._shell_means(fit, noise[few]))
+            self._decay = DecayPrior(layout.shell_bvals, *self._shell_means(fit, noise[few])[1:])
+        elif layout.shells[0].b <= _HIGHEST_B_FOR_LOGARITHMS:
+            self._double_log = DoubleLogOdf(layout.lmax)
 
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
-        fit, free = self._fit(attenuation, noise, denoiser), self._isotropic_count
-
-        def signal() -> Array:
-            coefficients = self._to_signal @ fit.latent[free:]
-            if self._decay:
-                means = self._decay(*self._shell_means(fit, noise))
-            else:
-                means = self._to_means @ fit.latent
-            coefficients[:: len(self._to_odf)] = self._means_to_signal @ means
-            return coefficients
-
-        def unbiased() -> Array:
-            # Deconvolution wants the detail that shrinkage removes, but would make fibres of the
-            # noise in a voxel that has none.
-            flat = self._rows[:free].T @ fit.latent[:free]
-            evidence = np.clip(2.5 * fit.gains.max(axis=0, initial=0) - 0.75, 0, 1)
-            return flat + evidence * (fit.samples - flat)
-
-        def odf() -> Array:
-            if self._double_log:
-                return self._double_log(signal(), noise)
-            return with_unit_mass(self._to_odf @ fit.latent[free:])
-
-        return Estimate(signal, odf, unbiased)
+        fit = self._fit(attenuation, noise, denoiser)
+        return Estimate(
+            lambda: self._signal(fit, noise),
+            lambda: self._odf(fit, noise),
+            lambda: fit.samples,
+            lambda: _evidence(fit),
+        )
 
     def _fit(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> _Fit:
-        latent, free = self._rows @ attenuation, self._isotropic_count
-        energies, level = self._energies(latent, attenuation, noise)
-        gains = self._classes.gains(energies)
-        samples, information = attenuation, self._moments.information[level]
-        if denoiser:
-            gains /= gains + self._spread(np.maximum(information**2, 1 / _MOST_BOOST)) * (1 - gains)
-            unresolved = np.sum(gains * (1 - gains), axis=0) / len(attenuation)
-            samples, _ = denoiser(
-                attenuation,
-                noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
-                Smoother(
-                    self._rows, np.vstack([np.ones_like(latent[:free]), gains]), self._columns
-                ),
-            )
-            latent = self._rows @ samples
-        latent[free:] *= gains
-        return _Fit(samples, latent, gains, information)
-
-    def _shell_means(self, fit: _Fit, noise: Array) -> tuple[Array, Array]:
-        """Each shell's spherical mean and its variance."""
-        # On the noise floor an error falls only as the fourth root of the number of samples.
-        effective = np.maximum(self._counts * fit.information, np.sqrt(self._counts) / 2)
-        return self._to_means @ fit.latent, noise**2 / effective
+        measured = self._rows @ attenuation
+        energies, level = self._energies(measured, attenuation, noise)
+        gains = self._classes.gains(energies, attenuation.mean(axis=0))
+        information = self._moments.information[level]
+        if not denoiser:
+            return _Fit(measured, gains, information, attenuation, measured, gains)
+        all_gains = np.ones_like(measured)
+        odds = self._spread(np.maximum(information**2, 1 / _MOST_BOOST))
+        raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
+        unresolved = np.einsum("cv,cv->v", raised, 1 - raised) / len(attenuation)
+        samples, _ = denoiser(
+            attenuation,
+            noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
+            Smoother(self._rows, all_gains, self._columns),
+        )
+        return _Fit(measured, gains, information, samples, self._rows @ samples, raised)
 
     def _energies(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
         """What the classes judge a voxel by, and each shell's place in the tables of moments."""
         level = self._moments.position(self._averages @ attenuation / noise)
         variance = self._moments.variance[level] * noise**2
         energies = np.zeros((len(self._shell_shares) + 1, len(noise)), np.float32)
-        np.square(latent[self._isotropic_count :], out=energies[:-1])
+        np.square(latent[self._anisotropic], out=energies[:-1])
         energies[:-1] /= self._spread(variance)
         if self._spare:
             left = attenuation - self._columns @ latent
@@ -153,3 +127,40 @@ class PriorEstimator:
     def _spread(self, by_shell: Array) -> Array:
         """From a value for each shell to one for each component; one shell broadcasts."""
         return by_shell if len(by_shell) == 1 else self._shell_shares @ by_shell
+
+    def _shell_means(self, fit: _Fit, noise: Array) -> tuple[Array, Array, Array]:
+        """The shrunk anisotropic components, and each shell's spherical mean and its variance."""
+        shrunk = fit.denoised[self._anisotropic] * fit.final_gains
+        means = self._to_means @ fit.denoised[: self._anisotropic.start] + self._leaks @ shrunk
+        # On the noise floor an error falls only as the fourth root of the number of samples.
+        effective = np.maximum(self._counts * fit.information, np.sqrt(self._counts) / 2)
+        return shrunk, means, noise**2 / effective
+
+    def _signal(self, fit: _Fit, noise: Array) -> Array:
+        shrunk, means, variances = self._shell_means(fit, noise)
+        on_shells = (self._to_shells @ shrunk).reshape(len(means), -1, len(noise))
+        if not self._decay:
+            on_shells[:, 0] = means * SQRT_4PI
+            return on_shells[0]
+        means = self._decay(means, variances)
+        on_shells *= (means**2 / (means**2 + (_EMPTY_SHELL_SIGMAS * noise) ** 2))[:, None]
+        on_shells[:, 0] = means * SQRT_4PI
+        return (self._to_radial @ on_shells.reshape(len(means), -1)).reshape(-1, len(noise))
+
+    def _odf(self, fit: _Fit, noise: Array) -> Array:
+        if self._double_log:
+            return self._double_log(self._signal(fit, noise), noise)
+        latent = fit.measured[self._anisotropic]
+        if fit.denoised is not fit.measured:
+            # Raised gains, and denoising right on the noise floor, help the signal but add as
+            # many false peaks as they resolve true ones.
+            trust = np.clip((fit.information[-1] - 0.75) / 0.1, 0, 1)
+            latent = latent + trust * (fit.denoised[self._anisotropic] - latent)
+        odf = self._to_odf @ (latent * fit.gains)
+        odf *= _evidence(fit)
+        return with_unit_mass(odf)
+
+
+def _evidence(fit: _Fit) -> Array:
+    """Fades out where even the strongest component is mostly noise."""
+    return np.clip((fit.gains.max(axis=0, initial=0) - 0.2) / 0.3, 0, 1)

@@ -1,0 +1,41 @@
+"""Time and peak memory with default outputs, from a small scan to one of the Human Connectome
+Project's size. Needs 12 GB of disk."""
+
+import tempfile
+from pathlib import Path
+
+from harness import CORES, NSHT, megabytes, timed, write_scan
+
+CASES = (
+    ("a tenth", "one", (128, 128, 18)),
+    ("ten times that", "one", (128, 128, 180)),
+    ("connectome", "connectome", (145, 174, 145)),
+)
+
+
+def main():
+    for name, scheme, shape in CASES:
+        with tempfile.TemporaryDirectory() as folder:
+            scan, out = write_scan(Path(folder, "dwi.nii"), scheme, shape), Path(folder, "out")
+            run = timed(
+                NSHT,
+                "reconstruct",
+                scan,
+                "-o",
+                out,
+                "--mask",
+                "none",
+                "--no-compress",
+                "--threads",
+                CORES,
+            )
+            files = megabytes(scan, *out.iterdir())
+            print(
+                f"{name:16}{' x '.join(map(str, shape)):18}{run.seconds:7.1f} s  peak {run.peak_mb:6.0f} MB, "
+                f"input and outputs {files:6.0f} MB, over them {run.peak_mb - files:5.0f} MB",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
