@@ -49,14 +49,12 @@ def test_a_table_survives_every_way_of_saving_it(seed, data):
 
 @settings(max_examples=200)
 @given(st.integers(0, 999), st.integers(0, 999), st.sampled_from("xO?$=:/\0é"))
-def test_a_stray_character_never_yields_another_table_of_that_size(seed, place, character):
+def test_a_stray_character_is_refused(seed, place, character):
     bvals, vectors = random_table(seed)
     text = tables.mrtrix_text(bvals, vectors)
     place %= len(text)
-    with contextlib.suppress(NSHTError):
-        read = tables.parse_mrtrix(text[:place] + character + text[place:])[0]
-        # A row that begins with a word is a title; the image then has one volume too many.
-        np.testing.assert_array_equal(read, bvals[1:])
+    with pytest.raises(NSHTError):
+        tables.parse_mrtrix(text[:place] + character + text[place:])
 
 
 @settings(max_examples=300)

@@ -21,6 +21,7 @@ from nsht.sampling.gradients import HIGHEST_BASELINE_B
 MOST_ZIP_MEMBERS = 1_000_000
 # Scans shrink to a half or a quarter; only a file made to fill the disk comes near this.
 HIGHEST_ZIP_RATIO = 200
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _SMALL_ZIP_BYTES = 100 * 2**20
 # dcm2niix's own words can hold names and paths, so they are not passed on.
 _CONCERNS = {
@@ -93,6 +94,9 @@ def _unpack(archive: Path, folder: Path) -> Path:
                 for member in source.infolist()
                 if member.file_size and not member.filename.startswith("__MACOSX/")
             ]
+            # zipfile unpacks the other methods without a bound on memory.
+            if any(member.compress_type not in _ZIP_METHODS for member in members):
+                raise zipfile.BadZipFile
             _check_room(archive, members, folder)
             for number, member in enumerate(members):
                 with source.open(member) as packed, open(folder / f"{number}.dcm", "xb") as file:

@@ -110,7 +110,7 @@ def _words(line: str) -> list[str]:
 def _is_title(line: str) -> bool:
     """Whether a line is words, as opposed to numbers with at worst a slip among them."""
     numeric = [_is_number(word) for word in _words(line)]
-    return sum(numeric) < len(numeric) / 2 or (not numeric[0] and line[0].isalpha())
+    return 2 * sum(numeric) + numeric[0] <= len(numeric)
 
 
 def _is_number(word: str) -> bool:

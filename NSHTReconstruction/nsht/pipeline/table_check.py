@@ -38,7 +38,7 @@ _FIXES = {
 _CANDIDATE_VOXELS = 40_000
 _FITTED_VOXELS = 10_000
 _SEED_VOXELS = 4000
-_MOST_VOLUMES = 48
+_MOST_VOLUMES = 32
 _FEWEST_SEEDS = 100
 # Evidence is counted by blocks of this many voxels a side, as neighbours are not independent.
 _BLOCK = 4
@@ -64,13 +64,12 @@ def check_table(scan: Scan) -> TableFix | None:
     evidence = _evidence(scan)
     if evidence is None:
         return None
-    matrices = {
-        name: _fix_matrix(name, scan.affine) for fix in _FIXES for name in (fix, _WORLD + fix)
-    }
+    frame = fsl_frame(scan.affine)
+    matrices = {name: _fix_matrix(name, frame) for fix in _FIXES for name in (fix, _WORLD + fix)}
     scores = {name: evidence @ np.kron(turn, turn).ravel() for name, turn in matrices.items()}
     best, rival = (
-        max((frame + fix for fix in _FIXES), key=lambda name: scores[name].sum())
-        for frame in ("", _WORLD)
+        max((prefix + fix for fix in _FIXES), key=lambda name: scores[name].sum())
+        for prefix in ("", _WORLD)
     )
     # Tables far more often go wrong in image axes; on a straight scan the two sets coincide.
     distinct = not _alike(matrices[best], matrices[rival])
@@ -93,13 +92,13 @@ def check_table(scan: Scan) -> TableFix | None:
 
 def apply_table_fix(scan: Scan, name: str) -> Scan:
     """The scan with its directions flipped or swapped; a warning records it."""
-    directions = scan.gradients.directions @ _fix_matrix(name, scan.affine).T
+    directions = scan.gradients.directions @ _fix_matrix(name, fsl_frame(scan.affine)).T
     note = f"As asked, the gradient table was used with {_in_words(name)} ({name})."
     table = GradientTable(scan.gradients.bvals, directions)
     return replace(scan, gradients=table, warnings=(*scan.warnings, note))
 
 
-def _fix_matrix(name: str, affine: Array) -> Array:
+def _fix_matrix(name: str, image_frame: Array) -> Array:
     """What a fix does to world vectors. Its x, y and z are a .bvec's rows, or else R, A and S."""
     if name.removeprefix(_WORLD) not in _FIXES:
         steps = ", ".join(filter(None, [*_FLIPS, *_ORDERS]))
@@ -107,7 +106,7 @@ def _fix_matrix(name: str, affine: Array) -> Array:
             f"{name!r} is not a table fix. Give one of {steps}, "
             "or a swap or order and then a flip, as in swap-xy,flip-x."
         )
-    frame = np.eye(3) if name.startswith(_WORLD) else fsl_frame(affine)
+    frame = np.eye(3) if name.startswith(_WORLD) else image_frame
     return frame @ _FIXES[name.removeprefix(_WORLD)] @ frame.T
 
 
@@ -174,11 +173,13 @@ def _anisotropy_fit(table: GradientTable) -> tuple[Array, Array] | None:
     rows = []
     # Contrast between directions is best near b = 1500.
     for shell in sorted(table.shells, key=lambda shell: abs(np.log(shell.b / 1500))):
-        directions = shell.directions[: _MOST_VOLUMES - sum(map(len, volumes))]
-        if len(directions) > 1:
+        count = min(len(shell.volumes), _MOST_VOLUMES - sum(map(len, volumes)))
+        if count > 1:
+            chosen = np.arange(count) * len(shell.volumes) // count
+            directions = shell.directions[chosen]
             outer = (directions[:, :, None] * directions[:, None]).reshape(-1, 9)
             rows.append((outer.mean(axis=0) - outer) * min(shell.b / 1500, 1.0))
-            volumes.append(shell.volumes[: len(directions)])
+            volumes.append(shell.volumes[chosen])
     if not rows:
         return None
     design = np.concatenate(rows)
