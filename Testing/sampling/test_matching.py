@@ -22,7 +22,8 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def match(bvals, directions):
-    return match_ring_scheme(GradientTable(bvals, directions).shells)
+    table = GradientTable(bvals, directions)
+    return match_ring_scheme(table.shells, table.bvals)
 
 
 def turned(scheme, rng):
@@ -46,7 +47,7 @@ def test_what_a_scanner_does_to_a_table_leaves_it_exact(scheme, seed):
     bvals, directions = np.repeat(bvals, repeats), np.repeat(directions, repeats, axis=0)
     bvals = np.round(np.abs(bvals + rng.uniform(-15, 15, len(bvals))) / 5) * 5
     table = GradientTable(bvals, directions.round(4))
-    found = match_ring_scheme(table.shells)
+    found = match_ring_scheme(table.shells, table.bvals)
     assert found.exact
     assert found.scheme.lmax == scheme.lmax
     for shell, lmax, rotation, samples in zip(
@@ -104,6 +105,12 @@ def test_shells_off_the_laguerre_nodes_are_not_exact():
     near = match(np.repeat([206, 900, 2018, 4000], counts), table.directions)
     assert near.deviating == tuple(range(6, 21))
     assert "b-value is off" in near.description
+
+
+def test_one_volume_with_a_stray_b_value_is_named():
+    bvals = np.full(45, 4000)
+    bvals[9] = 3860
+    assert match(bvals, ring_grid(8)).deviating == (9,)
 
 
 def test_repeats_are_reported():

@@ -1,6 +1,7 @@
 """The panel's Protocol section: design, compare, preview and export."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,12 +43,16 @@ class ProtocolSection:
         fill(self.ui.preset, [*presets, (CUSTOM, _("Custom"))])
         fill(self.ui.format, [(key, _(entry.label)) for key, entry in FORMATS.items()])
         self._connect()
-        self._observers.add(scene, scene.StartCloseEvent, lambda: self.ui.preview.setChecked(False))
+        self._observers.add(scene, scene.StartCloseEvent, self._leave_scene)
         self._update()
 
     def cleanup(self) -> None:
         self._observers.clear()
         self._preview.hide()
+
+    def _leave_scene(self) -> None:
+        self.ui.preview.setChecked(False)
+        self._compare(None)
 
     def _add_lmax_box(self, number: int) -> Any:
         box = qt.QComboBox(self.ui.lmaxBoxes)
@@ -134,7 +139,8 @@ class ProtocolSection:
     def _show_figures(self, protocol: Protocol) -> None:
         lines = [f"{size_line(protocol)}.", *protocol.warnings]
         protocols, titles = [protocol], [""]
-        if other := self._compared:
+        if self._compared:
+            other = replace(self._compared, repetition_time=protocol.repetition_time)
             protocols, titles = [other, protocol], [_("Yours"), _("Ring")]
             yours = f"{titles[0]} ({other.name[:40]}): {size_line(other)}. {scheme_line(other)}"
             lines = [yours, *other.warnings, f"{titles[1]}: {lines[0]}", *lines[1:]]

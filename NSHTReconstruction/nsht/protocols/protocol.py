@@ -56,7 +56,7 @@ class Protocol:
 
 
 def scheme_of(protocol: Protocol) -> SchemeMatch | None:
-    return match_ring_scheme(protocol.gradients.shells)
+    return match_ring_scheme(protocol.gradients.shells, protocol.gradients.bvals)
 
 
 def check_repetition_time(seconds: float) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ EXACT_DEGREES = 0.3
 # Scanners report b up to 20 s/mm^2 from the request, and round it to 5.
 B_JITTER = 22.5
 B_JITTER_SHARE = 0.02
+STRAY_B_JITTERS = 1.5
 
 # A scan that is not exact is still named as a ring scheme if it comes this close.
 NEAR_B_JITTERS = 3.0
@@ -49,15 +51,17 @@ class SchemeMatch:
         return not self.deviating and not self.missing
 
 
-def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
-    """The ring scheme that these shells, from low b to high, were meant to be, if any."""
+def match_ring_scheme(shells: Sequence[Shell], bvals: Array | None = None) -> SchemeMatch | None:
+    """The ring scheme that these shells, from low b to high, were meant to be, if any.
+
+    With the whole table's ``bvals``, single volumes whose b strays from their shell deviate too.
+    """
     if not 1 <= len(shells) <= MOST_SHELLS:
         return None
     b_max = shells[-1].b
     nodes = RingScheme(b_max, (0,) * len(shells)).shell_bvals
     jitter = np.maximum(B_JITTER, B_JITTER_SHARE * nodes)
-    b_errors = np.abs([shell.b for shell in shells] - nodes) / jitter
-    if b_errors.max() > NEAR_B_JITTERS:
+    if (np.abs([shell.b for shell in shells] - nodes) > NEAR_B_JITTERS * jitter).any():
         return None
 
     alignments: list[Alignment] = []
@@ -72,9 +76,13 @@ def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
     scheme = RingScheme(b_max, tuple(alignment.lmax for alignment in alignments))
     moved: list[int] = []
     wrong_b: list[int] = []
-    for shell, alignment, b_error in zip(shells, alignments, b_errors, strict=True):
+    for shell, alignment, node, allowed in zip(shells, alignments, nodes, jitter, strict=True):
         moved += shell.volumes[alignment.errors > EXACT_DEGREES].tolist()
-        wrong_b += shell.volumes.tolist() if b_error > 1 else []
+        if abs(shell.b - node) > allowed:
+            wrong_b += shell.volumes.tolist()
+        elif bvals is not None:
+            stray = np.abs(bvals[shell.volumes] - node) > STRAY_B_JITTERS * allowed
+            wrong_b += shell.volumes[stray].tolist()
     missing = sum(sh_count(found.lmax) - len(set(found.samples)) for found in alignments)
     match = SchemeMatch(
         scheme,
@@ -89,6 +97,8 @@ def match_ring_scheme(shells: Sequence[Shell]) -> SchemeMatch | None:
     return match if near >= min(FEWEST_SAMPLES_NEAR, sum(map(sh_count, scheme.lmax))) else None
 
 
+# The panel asks again about the same shells at every change of a setting.
+@lru_cache(maxsize=4 * MOST_SHELLS)
 def _closest_grid(shell: Shell) -> Alignment | None:
     axes = shell.axis_count
     # Repeats that motion has moved apart count as further axes.

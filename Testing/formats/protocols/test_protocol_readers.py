@@ -131,6 +131,8 @@ def test_other_peoples_tables(load, text, bvals):
         ("# b-value: 1000\n2\n1 0 0\n0 l 0\n", "a.dat", "line 4"),
         ("0 1000\n", "a.bval", "no partner"),
         ("0 0 0 0\n", "a.b", "no diffusion-weighted"),
+        ("x,y,z,b,format_version\n(0.6),0.8,0,900,1", "a.csv", "line 2: column x"),
+        ("x,y,z,b,Format Version\n#REF!,0,0,0,1\n1,0,0,900,1", "a.csv", "line 2: column x"),
         ("[1, 2]", "a.json", "not a protocol"),
         ("", "a.txt", "no rows"),
     ],

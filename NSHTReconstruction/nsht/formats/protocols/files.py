@@ -172,7 +172,7 @@ def _evident_format(source: Source) -> str | None:
             return key
     if named:
         return named
-    if "format_version" in text:
+    if records.VERSION_TITLE.search(text):
         return "csv"
     if philips.NAME_LINE.match(text):
         return "philips"

@@ -17,6 +17,9 @@ FORMAT = "nsht-protocol"
 FORMAT_VERSION = 1
 DECIMALS = 10
 
+VERSION_TITLE = re.compile("format[ _-]?version", re.I)
+_PLAIN_NUMBER = re.compile(r"[+\u2212-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d+)?", re.I)
+
 
 def write_json(protocol: Protocol) -> str:
     table = protocol.gradients
@@ -74,7 +77,7 @@ def write_csv(protocol: Protocol) -> str:
 def read_csv(source: Source) -> Protocol:
     """Ours, perhaps saved again by a spreadsheet, or any table of x, y, z and b."""
     lines = source.text.splitlines()
-    start = next((row for row, line in enumerate(lines) if "format_version" in line.lower()), None)
+    start = next((row for row, line in enumerate(lines) if VERSION_TITLE.search(line)), None)
     if start is None:
         return source.listed_protocol(*parse_mrtrix(source.text, str(source.path)))
     separator = max(",;\t|", key=lines[start].count)
@@ -82,14 +85,21 @@ def read_csv(source: Source) -> Protocol:
         titles, *rows = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
     except csv.Error as error:
         raise NSHTError(f"{source.path} is not valid CSV: {error}. Export it again.") from error
-    titles = [title.strip().lower() for title in titles]
+    titles = [re.sub(r"[\W_]", "", title.lower()) for title in titles]
     numbers, name = [], ""
-    for row in rows:
+    for line, row in enumerate(rows, start + 2):
         cells = dict(zip(titles, map(str.strip, row), strict=False))
-        values = [cells.get(column, "") for column in "xyzb"]
-        numbers.append(";".join(values))
-        if any(values) and (version := cells.get("format_version")):
-            _check_version(source, version)
+        values = {column: cells.get(column, "") for column in "xyzb"}
+        numbers.append(";".join(values.values()))
+        if not any(values.values()):
+            continue
+        _check_version(source, cells.get("formatversion") or FORMAT_VERSION)
+        for column, value in values.items():
+            if not _PLAIN_NUMBER.fullmatch(value):
+                raise NSHTError(
+                    f"{source.path}, line {line}: column {column} must hold a plain number, "
+                    f"not {value[:20]!r}."
+                )
         name = name or cells.get("name", "").removeprefix("'")
     text = "\n" * start + "\n".join(["x;y;z;b", *numbers])
     return source.listed_protocol(*parse_mrtrix(text, str(source.path)), name=name)

@@ -10,7 +10,7 @@ from nsht.protocols.report import size_line
 LONGEST_TITLE = 100
 CAUTION = (
     "This file follows public descriptions of the format. It has not been run on a scanner. "
-    "Scan a phantom first, and make the checks below before you scan a person. "
+    "Scan a phantom first, and check it as below, before you scan a person. "
     "For research use; not a medical device."
 )
 _STYLE = """
@@ -62,7 +62,7 @@ def operator_sheet(protocol: Protocol, instructions: Instructions) -> str:
 </ul>
 <h2>Good to know</h2>
 <ul>
-{_items([*instructions.notes, *protocol.warnings[:4]])}
+{_items(instructions.notes)}
 </ul>
 </body>
 </html>
