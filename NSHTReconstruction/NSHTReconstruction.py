@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,9 +54,8 @@ def _resume_saved_glyphs(scene: Node, event: str) -> None:
 
 
 def _stop_glyphs() -> None:
-    from nsht.panel.slicer_host import close_shared_glyphs
-
-    close_shared_glyphs()
+    if host := sys.modules.get("nsht.panel.slicer_host"):
+        host.close_shared_glyphs()
 
 
 class NSHTReconstructionWidget(ScriptedLoadableModuleWidget):

@@ -80,6 +80,34 @@ def scene():
     host.scene.Clear(True)
 
 
+def set_layout(window, name):
+    layout = window.scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+    layout.SetViewArrangement(getattr(layout, f"SlicerLayout{name}View"))
+
+
+@cache
+def _shared_window():
+    application()
+    from nsht.standalone.window import Window
+
+    shared = Window()
+    shared.resize(1100, 700)
+    shared.show()
+    atexit.register(shared.close)
+    return shared
+
+
+@pytest.fixture
+def window(user):
+    """The standalone window with an empty scene. Tests share one, as opening it is slow."""
+    shared = _shared_window()
+    shared.settle()
+    yield shared
+    shared.scene.Clear(False)
+    set_layout(shared, "FourUp")
+    shared.settle()
+
+
 class User:
     """Answers modal dialogs in the order told, and keeps what they said in ``read``.
 

@@ -2,11 +2,12 @@ import pytest
 
 from gui_support import need_slicer_core
 
+# ruff: noqa: E402
 need_slicer_core()
 
-from nsht.errors import CancelledError, NSHTError, require  # noqa: E402
-from nsht.panel.dialogs import Dialogs  # noqa: E402
-from nsht.panel.toolkit import qt  # noqa: E402
+from nsht.errors import CancelledError, NSHTError, require
+from nsht.panel.dialogs import Dialogs
+from nsht.panel.toolkit import qt
 
 
 def raiser(error):

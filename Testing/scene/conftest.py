@@ -1,1 +1,1 @@
-from gui_support import faults, scene, user  # noqa: F401
+from gui_support import faults, scene, user, window  # noqa: F401

@@ -55,6 +55,14 @@ def lines(halves: Array, centres: Array, radius: float) -> Any:
     return data
 
 
+def tiles(centres: Array, sides: Array) -> Any:
+    """A black parallelogram with ``sides`` (2, 3) round each of ``centres``."""
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ sides / 2
+    data = _coloured(centres[:, None] + corners, np.zeros(3))
+    data.SetPolys(_cells(np.array([[0, 1, 2], [0, 2, 3]]), len(centres), 4))
+    return data
+
+
 def _coloured(points: Array, colours: Array) -> Any:
     holder, data = vtkPoints(), vtkPolyData()
     holder.SetData(_vectors(vtkFloatArray(), points))

@@ -51,7 +51,7 @@ class Dialogs:
         except MissingPackageError as error:
             package = error.package
             if IN_SLICER and package:
-                self.attempt(lambda: self._install(package) and self._retry(action, package))
+                self.attempt(lambda: self._install_for(action, package))
             else:
                 self.error(str(error))
         except Exception as error:
@@ -101,10 +101,10 @@ class Dialogs:
         finally:
             qt.QApplication.restoreOverrideCursor()
 
-    def _install(self, package: str) -> bool:
+    def _install_for(self, action: Callable[[], object], package: str) -> None:
         question = _("This needs the Python package '{package}'. Download and install it now?")
         if not self.confirm(question.format(package=package)):
-            return False
+            return
         try:
             with self.busy():
                 slicer.util.pip_install(package)
@@ -115,16 +115,13 @@ class Dialogs:
             )
             raise NSHTError(advice.format(package=package)) from error
         importlib.invalidate_caches()
-        return True
-
-    def _retry(self, action: Callable[[], object], installed: str) -> None:
         try:
             action()
         except MissingPackageError as error:
-            if error.package != installed:
+            if error.package != package:
                 raise
             advice = _("'{package}' is installed but does not load yet. Restart Slicer.")
-            raise NSHTError(advice.format(package=installed)) from error
+            raise NSHTError(advice.format(package=package)) from error
 
     def _message(self, icon: Any, text: str, buttons: Any) -> bool:
         box = qt.QMessageBox(self._parent)

@@ -33,7 +33,7 @@ class GlyphSection(Section):
             "detail": ui.detail,
             "three_d": ui.threeD,
         }
-        self._sliders = {"scale": ui.glyphScale, "opacity": ui.glyphOpacity}
+        self._sliders = {"scale": ui.glyphScale, "opacity": ui.glyphOpacity, "dimming": ui.dimming}
         for name, combo in self._combos.items():
             fill(combo, labels[name].items())
             dialogs.connect(combo.currentIndexChanged, partial(self._store_choice, name))

@@ -8,13 +8,14 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.panel.dialogs import Dialogs
-from nsht.panel.live import LiveGlyphs, idle_timer
+from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _
 from nsht.scene.nodes import Node, Observers, to_array
 from nsht.scene.overlays import screen_axes
 from nsht.scene.painter import placed_in
 from nsht.scene.probe import Probe, probe
+from nsht.scene.regions import carry
 
 _PICTURE_PIXELS = 132
 _PAUSE_MILLISECONDS = 30
@@ -33,6 +34,7 @@ class InspectorSection(Section):
             self._crosshair, self._crosshair.CursorPositionModifiedEvent, self._move
         )
         dialogs.connect(ui.inspectorSection.contentsCollapsed, self.refresh)
+        ui.voxelPicture.setFixedSize(_PICTURE_PIXELS, _PICTURE_PIXELS)
         self._show()
 
     def refresh(self) -> None:
@@ -41,34 +43,37 @@ class InspectorSection(Section):
 
     def cleanup(self) -> None:
         self._observers.clear()
-        self._timer.stop()
+        retire(self._timer)
 
     def _move(self) -> None:
-        point = [0.0, 0.0, 0.0]
-        view = self._crosshair.GetCursorPositionXYZ([0.0, 0.0, 0.0])
-        if view and self._crosshair.GetCursorPositionRAS(point):
-            self._pointer = np.array(point), view
+        pixel = [0.0, 0.0, 0.0]
+        if view := self._crosshair.GetCursorPositionXYZ(pixel):
+            self._pointer = np.array(pixel), view
             self.refresh()
 
     def _show(self) -> None:
-        found, placed = None, self.live.viewer.placed
-        if self._pointer and placed:
-            point, view = self._pointer
-            found = probe(placed_in(view, placed), point)
-        if not found:
+        picture, text, placed = self.ui.voxelPicture, self.ui.voxelText, self.live.viewer.placed
+        picture.setVisible(bool(self._pointer and placed))
+        if not self._pointer or not placed:
             self.is_news(None)
-            self.ui.voxelPicture.setVisible(False)
-            self.ui.voxelText.setText(_("Point at the brain in a slice view."))
+            text.setText(_("Point at the brain in a slice view."))
             return
-        axes = screen_axes(to_array(view.GetXYToRAS()))
-        if self.is_news(found.voxel, found.coefficients.tobytes(), axes.round(4).tobytes()):
-            png = io.BytesIO()
-            found.picture(axes, _PICTURE_PIXELS).save(png, "PNG", compress_level=1)
-            # Rich text takes a picture the same way under PythonQt and PySide6.
-            address = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-            self.ui.voxelPicture.setText(f'<img src="{address}">')
-            self.ui.voxelPicture.setVisible(True)
-            self.ui.voxelText.setText(_described(found))
+        pixel, view = self._pointer
+        xy_to_ras = to_array(view.GetXYToRAS())
+        found, axes = (
+            probe(placed_in(view, placed), carry(xy_to_ras, pixel)),
+            screen_axes(xy_to_ras),
+        )
+        if self.is_news(found and (found.voxel, found.coefficients.tobytes()), axes.tobytes()):
+            picture.setText(_image_tag(found, axes) if found else "")
+            text.setText(_described(found) if found else _("No ODF here."))
+
+
+def _image_tag(found: Probe, axes: Array) -> str:
+    """Rich text takes a picture the same way under PythonQt and PySide6."""
+    png = io.BytesIO()
+    found.picture(axes, _PICTURE_PIXELS).save(png, "PNG", compress_level=1)
+    return f'<img src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
 
 
 def _described(found: Probe) -> str:
@@ -76,7 +81,7 @@ def _described(found: Probe) -> str:
     lines = [_("Voxel {voxel}").format(voxel=found.voxel), measure.format(gfa=found.gfa)]
     lines.append(_("Peaks, as height (R, A, S):") if len(found.peaks) else _("No peak"))
     for peak in found.peaks:
-        height = np.linalg.norm(peak)
+        height = float(np.linalg.norm(peak))
         axis = peak / height * np.sign(peak[np.abs(peak).argmax()])
         lines.append("{:.2f}  ({:+.2f}, {:+.2f}, {:+.2f})".format(height, *axis))
     return "\n".join(lines)

@@ -18,6 +18,12 @@ def idle_timer(action: Callable[[], object], milliseconds: int = 0) -> Any:
     return timer
 
 
+def retire(timer: Any) -> None:
+    """Its connection would otherwise keep the timer's owner alive."""
+    timer.stop()
+    timer.timeout.disconnect()
+
+
 class LiveGlyphs:
     """After each update, ``status`` or ``problem`` says what came of it and ``listeners`` run."""
 
@@ -57,5 +63,4 @@ class LiveGlyphs:
     def close(self) -> None:
         self.listeners.clear()
         self.viewer.close()
-        self._timer.stop()
-        self._timer.timeout.disconnect()
+        retire(self._timer)

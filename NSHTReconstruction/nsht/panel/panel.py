@@ -49,6 +49,7 @@ class Panel:
             section.cleanup()
         if self.protocol:
             self.protocol.cleanup()
+        self.ui.root.deleteLater()
 
     def _add_protocol(self) -> None:
         """Built when first unfolded, since most visits never need it."""

@@ -54,7 +54,7 @@ class SettingsSection(Section):
         show_value(ui.automaticL, "checked", settings.lmax is None)
         select(ui.method, settings.method)
         self._show_lambdas(settings, len(settings.shells or (summary or {}).get("shells", ())))
-        self._show_noise(settings, summary and summary["sigma"])
+        self._show_noise(settings, summary["sigma"] if summary else None)
         show_value(ui.mask, "checked", settings.mask == "auto")
         known = summary["warnings"] if summary else []
         news = [in_panel_terms(text) for text in report.get("warnings", []) if text not in known]
@@ -63,7 +63,7 @@ class SettingsSection(Section):
 
     def _fill_choices(self) -> None:
         ui, automatic = self.ui, ("auto", _("Automatic"))
-        fill(ui.edited, [("first", _("Edit A, upper row")), ("second", _("Edit B, lower row"))])
+        fill(ui.edited, [("first", _("Edit 1, upper row")), ("second", _("Edit 2, lower row"))])
         fill(ui.method, [automatic, ("nsht", _("Ring transform")), ("ls", _("Least squares"))])
         rules = [
             ("gfa", _("For each voxel, from its GFA")),
@@ -122,11 +122,16 @@ class SettingsSection(Section):
 
     def _store_lambdas(self) -> None:
         ui, rule = self.ui, chosen(self.ui.lambdaRule)
-        angular = {"fixed": 10 ** ui.angularLambda.property("value"), "0": 0.0}.get(rule, rule)
-        radial = 10 ** ui.radialLambda.property("value")
+        angular = {"fixed": _weight(ui.angularLambda), "0": 0.0}.get(rule, rule)
+        radial = _weight(ui.radialLambda)
         wanted = rule != "auto" and ui.useRadial.isChecked()
         self._change(lambda_angular=angular, lambda_radial=radial if wanted else None)
 
     def _store_sigma(self) -> None:
         rule = chosen(self.ui.sigmaRule)
         self._change(sigma=self.ui.sigma.property("value") if rule == "fixed" else rule)
+
+
+def _weight(slider: Any) -> float:
+    """The λ of a logarithmic slider, short enough to type into the command line."""
+    return float(f"{10 ** slider.property('value'):.3g}")

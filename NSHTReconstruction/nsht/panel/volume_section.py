@@ -9,7 +9,7 @@ from nsht.errors import NSHTError
 from nsht.formats.coefficients import BASES
 from nsht.formats.results import check_output_folder, save_result
 from nsht.panel.dialogs import Dialogs
-from nsht.panel.live import LiveGlyphs, idle_timer
+from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _
 from nsht.scene import actions, framing
@@ -49,7 +49,7 @@ class VolumeSection(Section):
 
     def cleanup(self) -> None:
         super().cleanup()
-        self._timer.stop()
+        retire(self._timer)
         if self.run:
             self.run.cancel()
             self.run.wait(None)

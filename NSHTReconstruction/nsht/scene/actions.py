@@ -32,19 +32,23 @@ def choose_scan(state: SceneState, node: Node) -> None:
 
 def place_box(state: SceneState) -> None:
     """Put the box where the slices meet, and zoom in until its glyphs can be read."""
+    if region := box_of(_centred_box(state), 0.0):
+        framing.zoom_to(state.scene, region.corners)
+
+
+def draw_box(state: SceneState) -> None:
+    """Let the next two clicks draw the box, along the volume's axes."""
+    framing.start_drawing(_centred_box(state))
+
+
+def _centred_box(state: SceneState) -> Node:
     volume = state.node("coefficients") or state.node("scan")
     if volume is None:
         raise NSHTError("Choose a scan first, or load the sample.")
     box = state.node("box") or framing.new_box(state.scene)
     framing.centre_box(box, volume)
     use_box(state, box)
-    if region := box_of(box, 0.0):
-        framing.zoom_to(state.scene, region.corners)
-
-
-def draw_box(state: SceneState) -> None:
-    use_box(state, state.node("box") or framing.new_box(state.scene))
-    framing.start_drawing(state.node("box"))
+    return box
 
 
 def use_box(state: SceneState, box: Node) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import slicer
 
-from nsht.scene.nodes import Node, to_array
+from nsht.scene.nodes import Node, name_orientation, to_array
 
 SLICE_VIEWS = ("Red", "Green", "Yellow")
 TWINS = {f"{name}+": name for name in SLICE_VIEWS}
@@ -58,3 +58,4 @@ def _copy_pose(source: Node, target: Node) -> None:
     target.SetXYZOrigin(*source.GetXYZOrigin())
     target.SetFieldOfView(width, height, source.GetFieldOfView()[2])
     target.UpdateMatrices()
+    name_orientation(target, source.GetOrientation())

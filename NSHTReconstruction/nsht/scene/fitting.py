@@ -20,6 +20,10 @@ from nsht.scene.volumes import affine_of
 class ScanFitting:
     """``scan`` and ``summary`` are those of the node last followed, or None as yet."""
 
+    scan: Scan | None
+    summary: dict[str, Any] | None
+    _revision: object
+
     def __init__(self) -> None:
         self._forget()
 
@@ -52,9 +56,7 @@ class ScanFitting:
             self.summary = self._summary.ask(None, partial(summarise, self.scan))
 
     def _forget(self) -> None:
-        self.scan: Scan | None = None
-        self.summary: dict[str, Any] | None = None
-        self._node = self._revision = None
+        self.scan = self.summary = self._node = self._revision = None
         self._sources: Latest[list[Source]] = Latest()
         self._summary: Latest[dict[str, Any]] = Latest()
 

@@ -8,12 +8,20 @@ import slicer
 from nsht.arrays import Array
 from nsht.sampling.directions import unit
 from nsht.scene.comparison import SLICE_VIEWS
-from nsht.scene.nodes import Node, nodes_of, to_array, to_matrix, to_world
+from nsht.scene.nodes import (
+    Node,
+    Observers,
+    name_orientation,
+    nodes_of,
+    to_array,
+    to_matrix,
+    to_world,
+)
 from nsht.scene.overlays import screen_axes
 from nsht.scene.regions import carry, grid_corners
 from nsht.scene.volumes import affine_of, voxels_of
 
-BOX_VOXELS = 18
+BOX_VOXELS = 16
 
 
 def slice_nodes(scene: Any) -> list[Node]:
@@ -41,6 +49,7 @@ def show_volume(scene: Any, volume: Node) -> None:
     for view in slice_nodes(scene):
         view.SetOrientationToDefault()
         view.RotateToVolumePlane(volume)
+        name_orientation(view, "Scan")
         view.JumpSliceByCentering(*carry(affine, np.array(shape) // 2))
     zoom_to(scene, grid_corners(affine, shape), 1.02)
 
@@ -58,14 +67,22 @@ def zoom_to(scene: Any, corners: Array, margin: float = 1.3) -> None:
         pixels = np.array(view.GetDimensions()[:2])
         width, height = pixels * margin * (np.ptp(spread[:, :2], axis=0) / pixels).max()
         view.SetFieldOfView(width, height, view.GetFieldOfView()[2])
-    radius = np.linalg.norm(corners - centre, axis=1).max()
+    _aim_cameras(scene, centre, np.linalg.norm(corners - centre, axis=1).max())
+
+
+def _aim_cameras(scene: Any, centre: Array, radius: float) -> None:
+    """Look from the front, above and to the left, so that none of the three slices is edge-on."""
+    axes = np.eye(3)
+    for view in slice_nodes(scene):
+        normal = to_array(view.GetSliceToRAS())[:3, 2]
+        nearest = np.abs(normal).argmax()
+        axes[nearest] = normal * np.sign(normal[nearest])
     for node in nodes_of(scene, "vtkMRMLCameraNode"):
         camera = node.GetCamera()
         distance = radius / np.sin(np.radians(camera.GetViewAngle() / 2))
-        # From the front, above and to one side, so that all three slices can be seen.
-        node.SetPosition(*(centre + distance * unit(np.array([-0.6, 1.0, 0.55]))))
+        node.SetPosition(*(centre + distance * unit([-0.6, 1.0, 0.6] @ axes)))
         node.SetFocalPoint(*centre)
-        node.SetViewUp(0, 0, 1)
+        node.SetViewUp(*axes[2])
         node.SetParallelScale(radius)
         node.ResetClippingRange()
 
@@ -117,7 +134,17 @@ def start_drawing(box: Node) -> None:
     selection = scene.GetFirstNodeByClass("vtkMRMLSelectionNode")
     selection.SetReferenceActivePlaceNodeClassName(box.GetClassName())
     selection.SetActivePlaceNodeID(box.GetID())
-    scene.GetFirstNodeByClass("vtkMRMLInteractionNode").SwitchToSinglePlaceMode()
+    interaction, until_drawn = scene.GetFirstNodeByClass("vtkMRMLInteractionNode"), Observers()
+    interaction.SwitchToSinglePlaceMode()
+
+    def give_depth() -> None:
+        # Drawn in one slice, a box is flat: it has no handles there and misses the other views.
+        until_drawn.clear()
+        size = np.array(box.GetSize())
+        if size.min() < 0.05 * np.median(size):
+            box.SetSize(*np.maximum(size, np.median(size)))
+
+    until_drawn.add(interaction, interaction.InteractionModeChangedEvent, give_depth)
 
 
 def _meeting_point(scene: Any) -> Array:

@@ -23,8 +23,8 @@ _COARSEST, _FINEST = 3, 14
 _PIXELS_PER_EDGE = {"low": 5.0, "normal": 3.0, "high": 1.5}
 _TRIANGLES_PER_PEAK_GLYPH = 40
 _FEWEST_PIXELS = {"surfaces": 6.0, "peaks": 4.0}
-# Leaves a gap between full-sized neighbours.
-_RADIUS_PER_SPACING = 0.48
+# Full-sized lobes just overlap, which leads the eye along a tract.
+_RADIUS_PER_SPACING = 0.56
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,15 @@ def to_world(node: Node) -> Array:
     return matrix
 
 
+def name_orientation(view: Node, name: str) -> None:
+    """List a slice's oblique orientation in its menu. Unnamed, it logs an error at each load."""
+    if view.GetOrientation() == view.GetReformatOrientationName() != name:
+        axes = vtk.vtkMatrix3x3()
+        axes.DeepCopy(to_array(view.GetSliceToRAS())[:3, :3].ravel().tolist())
+        view.AddSliceOrientationPreset(name, axes)
+        view.Modified()
+
+
 def remove_node(node: Node) -> None:
     """Take a node out of its scene, with its display and storage nodes."""
     scene = node.GetScene()

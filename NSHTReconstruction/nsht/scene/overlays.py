@@ -33,12 +33,11 @@ def screen_axes(xy_to_ras: Array) -> Array:
     return np.array([right, up, np.cross(right, up)])
 
 
-class Overlay:
-    """Glyphs among the other actors of a 3D view."""
+class Layer:
+    """One actor, whose geometry is only rebuilt when its key changes."""
 
-    def __init__(self, view: View) -> None:
-        self.view = view
-        self.renderer = self._choose_renderer()
+    def __init__(self, renderer: Any, redraw: Callable[[], None]) -> None:
+        self._redraw = redraw
         self._key: object = None
         mapper = vtk.vtkPolyDataMapper()
         mapper.SetColorModeToDirectScalars()
@@ -46,48 +45,62 @@ class Overlay:
         self.actor.SetMapper(mapper)
         self.actor.PickableOff()
         self.actor.VisibilityOff()
-        surface = self.actor.GetProperty()
-        surface.BackfaceCullingOn()
-        surface.SetAmbient(0.3)
-        surface.SetDiffuse(0.8)
-        surface.SetLineWidth(2)
-        self.renderer.AddActor(self.actor)
+        renderer.AddActor(self.actor)
 
     def show(self, key: object, build: Callable[[], Any], opacity: float) -> None:
-        """Show ``build()``, which is only called if ``key`` has changed."""
         surface = self.actor.GetProperty()
         if key == self._key and opacity == surface.GetOpacity():
             return
         if key != self._key:
             data = build()
             self.actor.GetMapper().SetInputData(data)
-            surface.SetLighting(data.GetNumberOfLines() == 0)
+            surface.SetLighting(data.GetPointData().GetNormals() is not None)
             self._key = key
         surface.SetOpacity(opacity)
         self.actor.VisibilityOn()
-        self.aim()
-        self.view.request_render()
+        self._redraw()
 
     def hide(self) -> None:
         if self._key is not None:
             self._key = None
             self.actor.VisibilityOff()
             self.actor.GetMapper().SetInputData(vtk.vtkPolyData())
-            self.view.request_render()
+            self._redraw()
+
+
+class Overlay:
+    """Glyphs among the other actors of a 3D view."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.renderer = self._prepare_renderer()
+        self.glyphs = Layer(self.renderer, self._redraw)
+        surface = self.glyphs.actor.GetProperty()
+        surface.BackfaceCullingOn()
+        surface.SetAmbient(0.45)
+        surface.SetDiffuse(0.75)
+        surface.SetLineWidth(2)
+
+    def hide(self) -> None:
+        self.glyphs.hide()
 
     def aim(self) -> None:
         """Make the camera see the glyphs."""
         self.renderer.ResetCameraClippingRange()
 
     def remove(self) -> None:
-        self.renderer.RemoveActor(self.actor)
+        self.renderer.RemoveActor(self.glyphs.actor)
 
-    def _choose_renderer(self) -> Any:
+    def _redraw(self) -> None:
+        self.aim()
+        self.view.request_render()
+
+    def _prepare_renderer(self) -> Any:
         return self.view.window.GetRenderers().GetFirstRenderer()
 
 
 class SliceOverlay(Overlay):
-    """Lit, depth-tested glyphs over a slice, through a parallel camera that follows it."""
+    """Lit glyphs, and a veil that dims the image under them, through a camera on the slice."""
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -100,6 +113,10 @@ class SliceOverlay(Overlay):
         text.SetVerticalJustificationToTop()
         text.SetBackgroundOpacity(0.7)
         self.renderer.AddViewProp(self._caption)
+
+    def hide(self) -> None:
+        self.glyphs.hide()
+        self.veil.hide()
 
     def set_caption(self, text: str) -> None:
         if text != (self._caption.GetInput() or ""):
@@ -118,15 +135,19 @@ class SliceOverlay(Overlay):
         camera.SetViewUp(*up)
         camera.SetParallelScale(np.linalg.norm(xy_to_ras[:3, 1]) * height / 2)
         camera.SetClippingRange(_DEPTH, 3 * _DEPTH)
+        self.veil.actor.SetPosition(*(-_DEPTH / 2 * towards))
 
     def remove(self) -> None:
         self.view.window.RemoveRenderer(self.renderer)
 
-    def _choose_renderer(self) -> Any:
+    def _prepare_renderer(self) -> Any:
         # Last in layer 0: over the image, and under the handles of a box, which are in layer 1.
         renderer = vtk.vtkRenderer()
         renderer.PreserveColorBufferOn()
         renderer.InteractiveOff()
         renderer.GetActiveCamera().ParallelProjectionOn()
         self.view.window.AddRenderer(renderer)
+        # Drawn first and blended as it goes, which spares VTK's slow pass for translucent actors.
+        self.veil = Layer(renderer, self._redraw)
+        self.veil.actor.ForceOpaqueOn()
         return renderer

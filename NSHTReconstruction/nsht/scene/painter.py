@@ -1,10 +1,12 @@
 """Decides what each view shows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from nsht.glyphs import polydata
 from nsht.pipeline.summary import METHOD_NAMES
 from nsht.scene.comparison import TWINS
 from nsht.scene.geometry import Placed, fewest_pixels, glyph_geometry, mesh_frequency, most_glyphs
@@ -49,16 +51,17 @@ class Painter:
         count = sum(len(sites.voxels) for sites in groups)
         frequency = mesh_frequency(display, count, pixels_apart)
         yardstick = self.placed[0].source
-        key = (
-            (placed.source, yardstick, placed.placement.tobytes(), frequency),
-            [(sites.voxels.tobytes(), sites.points.round(4).tobytes()) for sites in groups],
-            ([round(sites.spacing, 4) for sites in groups], replace(display, opacity=1.0)),
-        )
-        overlay.show(
-            key,
-            lambda: glyph_geometry(placed, groups, display, frequency, yardstick),
-            display.opacity,
-        )
+        where = [
+            (sites.voxels.tobytes(), sites.points.round(4).tobytes(), round(sites.spacing, 4))
+            for sites in groups
+        ]
+        what = placed.source, yardstick, placed.placement.tobytes()
+        how = frequency, display.style, display.normalisation, display.scale
+        build = partial(glyph_geometry, placed, groups, display, frequency, yardstick)
+        overlay.glyphs.show((where, what, how), build, display.opacity)
+        if isinstance(overlay, SliceOverlay):
+            tiles = partial(polydata.tiles, groups[0].points, groups[0].cell)
+            overlay.veil.show(where, tiles, display.dimming)
         return groups
 
     def caption(self, view: Node) -> str:
@@ -68,7 +71,7 @@ class Painter:
         report: dict[str, Any] = placed_in(view, self.placed).source.report
         weight = report["settings"]["lambda_angular"]
         return (
-            f" {'B' if view.GetLayoutName() in TWINS else 'A'}: {METHOD_NAMES[report['method']]}, "
+            f" {2 if view.GetLayoutName() in TWINS else 1}. {METHOD_NAMES[report['method']]}, "
             f"L={report['lmax']}, lambda {weight if isinstance(weight, str) else f'{weight:.2g}'}"
             f"{', denoised' if report['denoised'] else ''} "
         )

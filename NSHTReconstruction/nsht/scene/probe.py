@@ -10,7 +10,7 @@ from nsht.glyphs.canvas import paint
 from nsht.glyphs.raycast import odf_fragments
 from nsht.odf.measures import gfa
 from nsht.scene.geometry import Placed
-from nsht.scene.regions import carry
+from nsht.scene.regions import carry, in_mask, nearest_voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,8 @@ class Probe:
 
 def probe(placed: Placed, point: Array) -> Probe | None:
     """The voxel at a world point, or None outside the mask."""
-    mask = placed.source.mask
-    voxel = np.floor(carry(np.linalg.inv(placed.affine), point) + 0.5 + 1e-6).astype(int)
-    if not ((voxel >= 0) & (voxel < mask.shape)).all() or not mask[tuple(voxel)]:
+    voxel = nearest_voxels(carry(np.linalg.inv(placed.affine), point))
+    if not in_mask(placed.source.mask, voxel[None])[0]:
         return None
     series, (peaks,) = placed.coefficients(voxel[None]), placed.peaks(voxel[None])
     return Probe(

@@ -49,14 +49,15 @@ def history(node: Node) -> tuple[Array, list[str]]:
         "Slicer left its gradients behind, so they are turned with it here; other programs that "
         "read it, or a file saved from it, will not do that."
     )
-    return turn @ frame, [*note["warnings"], moved]
+    # A fibre moves with the matrix, so the gradients across it move with its inverse transpose.
+    return np.linalg.inv(turn).T @ frame, [*note["warnings"], moved]
 
 
 def _fingerprint(node: Node) -> int:
     """Changes when the voxels are resampled, which moves the grid but not the anatomy."""
     data = voxels_of(node)
-    steps = tuple(slice(None, None, max(1, size // 16)) for size in data.shape[:3])
-    return zlib.crc32(repr(data.shape).encode() + data[(*steps, 0)].tobytes())
+    i, j, k = (max(1, size // 16) for size in data.shape[:3])
+    return zlib.crc32(repr(data.shape).encode() + data[::i, ::j, ::k, 0].tobytes())
 
 
 def _record_foreign(node: Node) -> None:

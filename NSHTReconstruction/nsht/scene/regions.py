@@ -25,6 +25,18 @@ def grid_corners(affine: Array, shape: tuple[int, ...]) -> Array:
     return carry(affine, (CORNERS + 0.5) * shape[:3] - 0.5)
 
 
+def nearest_voxels(indices: Array) -> Array:
+    """Unlike ``rint``, this gives a whole plane between two layers of voxels to one of them."""
+    return np.floor(indices + 0.5 + 1e-6).astype(int)
+
+
+def in_mask(mask: Array, voxels: Array) -> Array:
+    """The mask at voxels (n, 3), and False beyond its grid."""
+    found = np.asarray(((voxels >= 0) & (voxels < mask.shape)).all(axis=1))
+    found[found] = mask[tuple(voxels[found].T)]
+    return found
+
+
 class Region(Protocol):
     @property
     def corners(self) -> Array:
@@ -55,7 +67,7 @@ class Box:
 
     def contains(self, points: Array) -> Array:
         local = carry(np.linalg.inv(self.placement), points)
-        return (np.abs(local) <= self.size / 2 + 1e-6).all(axis=1)
+        return np.abs(local / self.size).max(axis=1) <= 0.5 + 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +82,7 @@ class Labelled:
         return grid_corners(self.affine, self.inside.shape)
 
     def contains(self, points: Array) -> Array:
-        voxels = np.rint(carry(np.linalg.inv(self.affine), points)).astype(int)
-        found = ((voxels >= 0) & (voxels < self.inside.shape)).all(axis=1)
-        found[found] = self.inside[tuple(voxels[found].T)]
-        return found
+        return in_mask(self.inside, nearest_voxels(carry(np.linalg.inv(self.affine), points)))
 
 
 def box_of(roi: Node, thinnest: float) -> Box | None:

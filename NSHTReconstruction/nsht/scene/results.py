@@ -112,7 +112,7 @@ def result_of(node: Node) -> Reconstruction:
 
 def _volume_of(values: Array, affine: Array) -> Node:
     values = values if values.ndim == 4 else values[..., None]
-    count = values.shape[3]
+    count: int = values.shape[3]
     node = slicer.vtkMRMLVectorVolumeNode() if count > 1 else slicer.vtkMRMLScalarVolumeNode()
     voxels = blank_volume(node, (*values.shape[:3], _PADDED.get(count, count)), np.float32, affine)
     for k in range(values.shape[2]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.scene.regions import Region, carry
+from nsht.scene.regions import Region, carry, in_mask, nearest_voxels
 
 # A lattice this many times over the limit is not worth testing against the mask.
 _HOPELESS = 60
@@ -15,12 +15,19 @@ _HOPELESS = 60
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """``voxels`` (n, 3) drawn at world ``points``, ``spacing`` mm or ``stride`` voxels apart."""
+    """``voxels`` (n, 3) drawn at world ``points``, at most ``stride`` voxels apart.
+
+    The rows of ``cell`` lead from a point to its neighbours: two on a slice, three in a volume.
+    """
 
     voxels: Array
     points: Array
-    spacing: float
+    cell: Array
     stride: int
+
+    @property
+    def spacing(self) -> float:
+        return float(np.linalg.norm(self.cell, axis=1).min())
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +40,7 @@ class Grid:
 
     def in_volume(self, limit: int) -> Sites:
         """Glyphs at voxel centres."""
-        steps = np.linalg.norm(self.affine[:3, :3], axis=0)
-        return self._thinned(steps, limit, 0.0, lambda indices: indices)
+        return self._thinned(self.affine[:3, :3].T, limit, 0.0, lambda indices: indices)
 
     def on_slice(
         self, xy_to_ras: Array, limit: int, closest: float = 0.0, window: Array | None = None
@@ -48,9 +54,9 @@ class Grid:
         column = int(np.argmax(np.abs(height[:3])))
         drop = np.eye(4)
         drop[column] -= height / height[column]
-        steps = np.linalg.norm((self.affine @ drop)[:3, :3], axis=0)
-        steps[column] = np.inf
-        margin = steps.min() / np.linalg.norm(xy_to_ras[:3, 0])
+        cell = (self.affine @ drop)[:3, :3].T
+        cell[column] = np.inf
+        margin = np.linalg.norm(cell, axis=1).min() / np.linalg.norm(xy_to_ras[:3, 0])
 
         def place(indices: Array) -> Array:
             indices = carry(drop, indices)
@@ -59,11 +65,13 @@ class Grid:
             xy = carry(voxel_to_xy, indices)[:, :2]
             return indices[((xy > -margin) & (xy < window + margin)).all(axis=1)]
 
-        return self._thinned(steps, limit, closest, place)
+        return self._thinned(cell, limit, closest, place)
 
     def _thinned(
-        self, steps: Array, limit: int, closest: float, place: Callable[[Array], Array]
+        self, cell: Array, limit: int, closest: float, place: Callable[[Array], Array]
     ) -> Sites:
+        """An infinite row of ``cell`` marks the axis along which ``place`` finds the slice."""
+        steps = np.linalg.norm(cell, axis=1)
         corners = carry(np.linalg.inv(self.affine), self.region.corners)
         low = np.maximum(np.ceil(corners.min(axis=0) - 1e-6), 0).astype(int)
         high = np.minimum(np.floor(corners.max(axis=0) + 1e-6) + 1, self.mask.shape).astype(int)
@@ -73,16 +81,14 @@ class Grid:
             if np.isfinite(steps).all() and np.prod(list(map(len, axes))) > _HOPELESS * limit:
                 continue
             indices = place(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3))
-            # Unlike rint, this rounds a slice between two layers of voxels to one of them.
-            voxels = np.floor(indices + 0.5 + 1e-6).astype(int)
-            keep = ((voxels >= 0) & (voxels < self.mask.shape)).all(axis=1)
-            keep[keep] = self.mask[tuple(voxels[keep].T)]
+            voxels = nearest_voxels(indices)
+            keep = in_mask(self.mask, voxels)
             points = carry(self.affine, indices[keep])
             inside = self.region.contains(points)
             if inside.sum() <= limit:
                 break
-        spacing = float((steps * strides).min())
-        return Sites(voxels[keep][inside], points[inside], spacing, int(strides.max()))
+        cell = (cell * strides[:, None])[np.isfinite(steps)]
+        return Sites(voxels[keep][inside], points[inside], cell, int(strides.max()))
 
 
 def _strides(steps: Array, closest: float) -> Iterator[Array]:

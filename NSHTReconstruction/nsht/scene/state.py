@@ -37,6 +37,7 @@ class Display:
     normalisation: str = "auto"
     scale: float = 1.0
     opacity: float = 1.0
+    dimming: float = 0.4
     detail: str = "normal"
     three_d: str = "slices"
 
@@ -44,8 +45,8 @@ class Display:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise NSHTError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
-        if not (0 < self.scale <= 10 and 0 <= self.opacity <= 1):
-            raise NSHTError("The scale must be above 0 and up to 10, the opacity from 0 to 1.")
+        if not (0 < self.scale <= 10 and 0 <= self.opacity <= 1 and 0 <= self.dimming <= 1):
+            raise NSHTError("The scale must be above 0 and up to 10; opacity and dimming 0 to 1.")
 
 
 @dataclass(frozen=True, kw_only=True)

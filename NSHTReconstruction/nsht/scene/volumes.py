@@ -51,15 +51,15 @@ def blank_volume(node: Node, shape: tuple[int, ...], dtype: Any, affine: Array) 
 def add_volume(scene: Any, node: Node, name: str) -> Node:
     node.SetName(scene.GetUniqueNameByString(name))
     scene.AddNode(node)
-    if node.GetImageData().GetNumberOfScalarComponents() > 1:
-        # The default storage of a many-component volume fails the saving of the whole scene.
-        storage = scene.AddNewNodeByClass("vtkMRMLNRRDStorageNode")
-        node.SetAndObserveStorageNodeID(storage.GetID())
+    # The default storage fails the saving of the whole scene for a many-component volume, and
+    # reverses the slices of a left-handed scalar one, which would then not match its siblings.
+    storage = scene.AddNewNodeByClass("vtkMRMLNRRDStorageNode")
+    node.SetAndObserveStorageNodeID(storage.GetID())
     node.CreateDefaultDisplayNodes()
     return node
 
 
-def write_note(node: Node, name: str, **values: Any) -> None:
+def write_note(node: Node, name: str, /, **values: Any) -> None:
     """Keep JSON values with a node, in a scene and in the node's own NRRD file."""
     node.SetAttribute(f"NSHT.{name}", json.dumps({"format_version": FORMAT_VERSION, **values}))
 

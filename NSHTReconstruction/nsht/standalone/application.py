@@ -32,6 +32,13 @@ def start_qt() -> Any:
     return QApplication.instance() or QApplication(["nsht"])
 
 
+@vtk.calldata_type(vtk.VTK_OBJECT)
+def _leave_hierarchy(scene: Any, event: str, node: Any) -> None:
+    hierarchy = scene.GetFirstNodeByClass("vtkMRMLSubjectHierarchyNode")
+    if hierarchy and not scene.IsClosing() and (item := hierarchy.GetItemByDataNode(node)):
+        hierarchy.RemoveItem(item, False, False)
+
+
 class Application:
     """A scene that can be shown in views, saved and loaded."""
 
@@ -44,7 +51,8 @@ class Application:
         self.logic.SetSliceLogics(vtk.vtkCollection())
         self.logic.SetViewLogics(vtk.vtkCollection())
         self.scene.AddNode(slicer.vtkMRMLCrosshairNode())
-        slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(self.scene)
+        self._set_view_defaults()
+        self.scene.AddObserver(self.scene.NodeAboutToBeRemovedEvent, _leave_hierarchy)
 
         # Reading an .mrb unpacks it into the cache.
         self._remote = slicer.vtkMRMLRemoteIOLogic()
@@ -60,3 +68,15 @@ class Application:
         self.logic.SetColorLogic(self._modules["Colors"])
         # Views look for the logic here; a scene alone does not keep it alive.
         self.scene.application = self
+
+    def _set_view_defaults(self) -> None:
+        slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(self.scene)
+        space = slicer.vtkMRMLViewNode()
+        space.SetBackgroundColor(0, 0, 0)
+        space.SetBackgroundColor2(0.1, 0.1, 0.13)
+        space.SetBoxVisible(False)
+        space.SetAxisLabelsVisible(False)
+        self.scene.AddDefaultNode(space)
+        for view in (space, self.scene.GetDefaultNodeByClass("vtkMRMLSliceNode")):
+            view.SetOrientationMarkerType(view.OrientationMarkerTypeAxes)
+            view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)

@@ -42,8 +42,6 @@ class ViewWidget(QVTKRenderWindowInteractor):
         self._style = style
         style.SetDisplayableManagers(self._managers)
         style.SetInteractor(self.GetRenderWindow().GetInteractor())
-        node.SetOrientationMarkerType(node.OrientationMarkerTypeAxes)
-        node.SetOrientationMarkerSize(node.OrientationMarkerSizeSmall)
         self.view = View(node, self.GetRenderWindow(), self._redraw.start)
 
     def release(self) -> None:
@@ -104,8 +102,6 @@ class ThreeDWidget(ViewWidget):
         self._logic.SetMRMLApplicationLogic(application.logic)
         self._logic.SetMRMLScene(application.scene)
         node = self._logic.AddViewNode("1")
-        node.SetBoxVisible(False)
-        node.SetAxisLabelsVisible(False)
         application.logic.GetViewLogics().AddItem(self._logic)
         factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
         self._attach(node, factory, _THREE_D_MANAGERS, slicer.vtkMRMLThreeDViewInteractorStyle())

@@ -6,9 +6,9 @@ from PySide6.QtCore import Property, Qt, Signal
 from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
-    QGroupBox,
     QHBoxLayout,
     QSlider,
+    QToolButton,
     QWidget,
 )
 
@@ -16,21 +16,30 @@ from nsht.panel.toolkit import silenced
 from nsht.scene.nodes import nodes_of
 
 
-class ctkCollapsibleButton(QGroupBox):
+class ctkCollapsibleButton(QWidget):
     contentsCollapsed = Signal(bool)
 
     def __init__(self, parent: QWidget | None = None) -> None:
-        super().__init__(parent, checkable=True)
-        self.toggled.connect(self._fold)
+        super().__init__(parent)
+        self._header = QToolButton(self, arrowType=Qt.ArrowType.DownArrow)
+        self._header.setCheckable(True)
+        self._header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self._header.setStyleSheet("border: none; font-weight: bold; background: palette(midlight)")
+        self._header.setFixedHeight(self.fontMetrics().height() + 10)
+        self._header.toggled.connect(self._fold)
+        self.setContentsMargins(0, self._header.height(), 0, 0)
 
-    def _fold(self, unfolded: bool) -> None:
-        self.setFlat(not unfolded)
-        self.setMaximumHeight(2**24 - 1 if unfolded else self.fontMetrics().height() + 6)
-        self.contentsCollapsed.emit(not unfolded)
+    def resizeEvent(self, event: Any) -> None:
+        self._header.setFixedWidth(self.width())
 
-    text = Property(str, lambda self: self.title(), lambda self, text: self.setTitle(text))
+    def _fold(self, folded: bool) -> None:
+        self._header.setArrowType(Qt.ArrowType.RightArrow if folded else Qt.ArrowType.DownArrow)
+        self.setMaximumHeight(self._header.height() if folded else 2**24 - 1)
+        self.contentsCollapsed.emit(folded)
+
+    text = Property(str, lambda self: self._header.text(), lambda self, x: self._header.setText(x))
     collapsed = Property(
-        bool, lambda self: not self.isChecked(), lambda self, on: self.setChecked(not on)
+        bool, lambda self: self._header.isChecked(), lambda self, on: self._header.setChecked(on)
     )
 
 

@@ -23,6 +23,7 @@ from nsht.standalone.views import SliceWidget, ThreeDWidget, ViewWidget
 _ORIENTATIONS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 _FOUR_UP = (("Red", "1"), ("Green", "Yellow"))
 _LAYOUTS = {
+    slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView: _FOUR_UP,
     slicer.vtkMRMLLayoutNode.SlicerLayoutOneUpRedSliceView: (("Red",),),
     slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView: (
         ("Red", "Green", "Yellow"),
@@ -42,7 +43,12 @@ class Window(QMainWindow):
         self._grid = QGridLayout(self._area)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(2)
-        self._layout = self.scene.AddNode(slicer.vtkMRMLLayoutNode())
+        self._layout = slicer.vtkMRMLLayoutNode()
+        self._layout.SetSingletonTag("vtkMRMLLayoutNode")
+        # The node only accepts layouts that have a description, though none is read here.
+        for layout in _LAYOUTS:
+            self._layout.AddLayoutDescription(layout, "<layout/>")
+        self.scene.AddNode(self._layout)
         self._observers = Observers()
         self._observers.add(self._layout, "ModifiedEvent", self._arrange)
         self._arrange()

@@ -1,0 +1,19 @@
+cmake_minimum_required(VERSION 3.28.0...3.28.0 FATAL_ERROR)
+
+project(NSHTReconstruction)
+
+# Packaging for the Extensions Manager needs public addresses, which whoever publishes it gives.
+set(EXTENSION_HOMEPAGE "" CACHE STRING "The address of the README")
+set(EXTENSION_ICONURL "" CACHE STRING "The address of Resources/NSHTReconstruction.png")
+set(EXTENSION_SCREENSHOTURLS "" CACHE STRING "The address of Resources/Screenshots/module.png")
+set(EXTENSION_CONTRIBUTORS "The NSHTReconstruction contributors")
+set(EXTENSION_DESCRIPTION "Fibre orientations from diffusion MRI: drag a box to see ODF glyphs, and design minimum-sample protocols. For research use; not a medical device.")
+set(EXTENSION_DEPENDS "NA")
+
+find_package(Slicer REQUIRED)
+include(${Slicer_USE_FILE})
+
+add_subdirectory(NSHTReconstruction)
+
+include(${Slicer_EXTENSION_GENERATE_CONFIG})
+include(${Slicer_EXTENSION_CPACK})

@@ -1,0 +1,228 @@
+"""The glyphs follow each control."""
+
+import numpy as np
+import pytest
+
+from gui_support import need_slicer_core
+
+# ruff: noqa: E402
+need_slicer_core()
+
+import slicer
+import vtk
+
+from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
+from nsht.formats.scan import load_scan
+from nsht.pipeline.model import Model
+from nsht.pipeline.settings import Settings
+from nsht.scene import framing
+from nsht.scene.nodes import to_array, to_matrix
+from nsht.scene.regions import carry
+from nsht.scene.volumes import add_volume, blank_volume
+
+
+def pick(combo, key):
+    assert combo.findData(key) >= 0
+    combo.setCurrentIndex(combo.findData(key))
+    combo.activated.emit(combo.currentIndex())
+
+
+def assert_shows(window, settings, row=0, kind="odf"):
+    window.live.settle()
+    model = Model(window.live.viewer.fitting.scan, settings)
+    voxels = np.argwhere(model.mask)[::37]
+    found = window.live.viewer.placed[row].coefficients(voxels).T
+    np.testing.assert_allclose(found, model.fit(voxels, [kind])[kind], atol=1e-4)
+
+
+def test_three_steps_from_nothing_to_glyphs(window):
+    ui = window.panel.ui
+    assert not ui.placeBox.isEnabled()
+    ui.loadSample.click()
+    window.live.settle()
+    assert "45 directions" in ui.summary.text()
+    assert "box" in ui.status.text()
+    ui.placeBox.click()
+    window.live.settle()
+    assert glyph_count(window, "Red") == 17 * 17
+    assert "Every voxel" in ui.status.text()
+
+
+def test_each_setting_reaches_the_model(window, scans):
+    ui = window.panel.ui
+    show(window, load_scan(scans / "mrtrix_multishell/dwi.nii.gz"), Settings())
+    table = ui.shellTable
+    assert [table.cellWidget(row, 2).count() for row in range(3)] == [3, 4, 5]
+    wanted = {}
+    for act, change in [
+        (lambda: table.cellWidget(0, 0).click(), {"shells": (1200, 2800)}),
+        (lambda: pick(table.cellWidget(2, 2), "4"), {"lmax": (6, 4)}),
+        (lambda: pick(ui.lambdaRule, "fixed"), {"lambda_angular": 0.00631}),
+        (lambda: ui.angularLambda.setValue(-6), {"lambda_angular": 1e-6}),
+        (ui.useRadial.click, {"lambda_radial": 1e-4}),
+        (lambda: ui.radialLambda.setValue(-8), {"lambda_radial": 1e-8}),
+        (lambda: (pick(ui.sigmaRule, "fixed"), ui.sigma.setValue(30)), {"sigma": 30}),
+        (lambda: ui.coils.setValue(4), {"coils": 4}),
+        (ui.denoise.click, {"denoise": False}),
+        (ui.mask.click, {"mask": "none"}),
+        (ui.automaticL.click, {"lmax": None}),
+    ]:
+        before = drawn(window)["Red"]
+        act()
+        wanted |= change
+        assert_shows(window, Settings(**wanted))
+        assert "mask" in change or not np.array_equal(drawn(window)["Red"], before), change
+    ui.restoreDefaults.click()
+    pick(ui.glyphKind, "fod")
+    assert_shows(window, Settings(), kind="fod")
+
+
+def test_a_refused_setting_is_a_message_until_it_is_changed(window, scans):
+    ui = window.panel.ui
+    show(window, load_scan(scans / "nrrd_variants/crop.nii.gz"))
+    pick(ui.method, "nsht")
+    window.live.settle()
+    assert "not on a ring scheme" in ui.problem.text()
+    assert not drawn(window)
+    pick(ui.method, "auto")
+    window.live.settle()
+    assert ui.problem.isHidden()
+    assert len(drawn(window)) == 4
+
+
+def test_appearance(window):
+    ui = window.panel.ui
+    show(window, fibre_scan((1, 1, 1)))
+    size = np.ptp(drawn(window)["1"], axis=0)
+    ui.glyphScale.setValue(2)
+    ui.glyphOpacity.setValue(0.5)
+    window.settle()
+    np.testing.assert_allclose(np.ptp(drawn(window)["1"], axis=0), 2 * size, rtol=1e-4)
+    overlays = window.live.viewer.overlays.values()
+    assert {each.glyphs.actor.GetProperty().GetOpacity() for each in overlays} == {0.5}
+    pick(ui.glyphStyle, "peaks")
+    pick(ui.threeD, "off")
+    window.live.settle()
+    assert {name: len(each) for name, each in drawn(window).items()} == dict.fromkeys(
+        ("Red", "Green", "Yellow"), 2
+    )
+    ui.showGlyphs.click()
+    window.live.settle()
+    assert not drawn(window)
+
+
+def test_glyphs_stay_over_another_volume(window):
+    show(window)
+    before, t1 = drawn(window), slicer.vtkMRMLScalarVolumeNode()
+    blank_volume(t1, (20, 20, 20, 1), np.int16, np.eye(4))[:] = 7
+    add_volume(window.scene, t1, "T1")
+    pick(window.panel.ui.backgroundSelector, t1.GetID())
+    window.live.settle()
+    assert framing.background(window.scene) is t1
+    np.testing.assert_equal(drawn(window), before)
+
+
+def test_a_rotated_box_under_a_transform(window):
+    show(window, fibre_scan((9, 9, 9), np.eye(4)))
+    box = window.live.state.node("box")
+    box.SetCenter(0, 0, 0)
+    box.SetSize(30, 1.2, 30)
+    put_under(box, rigid((0, 0, 45), (4, 4, 4)))
+    window.live.settle()
+    points = drawn(window)["Red"].reshape(9, -1, 3).mean(axis=1)
+    np.testing.assert_allclose(points, [[n, n, 4] for n in range(9)], atol=1e-3)
+
+
+def test_a_segment_is_followed_as_it_is_edited(window):
+    ui = window.panel.ui
+    show(window)
+    node = window.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+    segment = node.GetSegmentation().AddEmptySegment("lesion")
+    pick(ui.regionKind, "segment")
+    pick(ui.segmentationSelector, node.GetID())
+    pick(ui.threeD, "region")
+    window.live.settle()
+    assert "segment" in ui.status.text()
+    for last in (3, 5):
+        labels = slicer.vtkOrientedImageData()
+        labels.SetExtent(2, last, 3, 4, 3, 5)
+        labels.AllocateScalars(vtk.VTK_UNSIGNED_CHAR, 1)
+        labels.GetPointData().GetScalars().Fill(1)
+        labels.SetImageToWorldMatrix(to_matrix(TILTED))
+        logic = slicer.vtkSlicerSegmentationsModuleLogic
+        logic.SetBinaryLabelmapToSegment(labels, node, segment)
+        window.live.settle()
+        assert glyph_count(window, "1") == (last - 1) * 2 * 3
+        middle = carry(TILTED, np.array([(2 + last) / 2, 3.5, 4]))
+        np.testing.assert_allclose(drawn(window)["1"].mean(axis=0), middle, atol=0.01)
+    node.GetSegmentation().RemoveSegment(segment)
+    window.live.settle()
+    assert not drawn(window)
+
+
+def test_a_large_region_is_thinned_and_says_so(window):
+    scan = fibre_scan((80, 80, 3))
+    node = show(window, scan)
+    pick(window.panel.ui.regionKind, "slice")
+    framing.show_volume(window.scene, node)
+    window.live.settle()
+    assert "Thinned to 1 voxel in 3" in window.panel.ui.status.text()
+    assert glyph_count(window, "Red") == 27 * 27
+
+
+def test_a_non_linear_transform_gets_a_message(window):
+    node = show(window)
+    warp = vtk.vtkThinPlateSplineTransform()
+    for setter, bend in ((warp.SetSourceLandmarks, 0), (warp.SetTargetLandmarks, 3)):
+        points = vtk.vtkPoints()
+        for point in [*(50 * np.eye(3)), (0, 0, 0), (20, 20, 20 + bend)]:
+            points.InsertNextPoint(*point)
+        setter(points)
+    put_under(node, np.eye(4)).SetAndObserveTransformFromParent(warp)
+    window.live.settle()
+    assert "non-linear" in window.panel.ui.problem.text()
+    assert not drawn(window)
+
+
+def test_the_inspector_reads_the_voxel_under_the_pointer(window):
+    show(window)
+    red = window.widgets["Green"].view.node
+    pixel = carry(np.linalg.solve(to_array(red.GetXYToRAS()), TILTED), np.array([1, 3, 5]))
+    window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionXYZ(pixel, red)
+    window.settle()
+    window.settle()
+    voxel, _, _, peak, *_ = window.panel.ui.voxelText.text().splitlines()
+    assert voxel == "Voxel (1, 3, 5)"
+    axis = np.array(peak[peak.index("(") + 1 : -1].split(","), float)
+    assert axis == pytest.approx(FIBRE, abs=0.02)
+    assert "image/png" in window.panel.ui.voxelPicture.text()
+
+
+def test_a_second_setting_is_shown_in_views_that_keep_in_step(window):
+    ui = window.panel.ui
+    show(window)
+    ui.compare.click()
+    window.settle()
+    pick(window.panel.ui.shellTable.cellWidget(0, 2), "2")
+    window.settle()
+    assert_shows(window, PLAIN, 0)
+    assert_shows(window, Settings(method="ls", lmax=2, lambda_angular=0, denoise=False), 1)
+    for leader in ("Red", "Red+"):
+        node = window.widgets[leader].view.node
+        offset = node.GetSliceOffset() + 2
+        node.SetSliceOffset(offset)
+        window.settle()
+        upper, lower = drawn(window)["Red"], drawn(window)["Red+"]
+        assert node.GetSliceOffset() == pytest.approx(offset)
+        np.testing.assert_allclose(upper.mean(axis=0), lower.mean(axis=0), atol=0.01)
+        assert not np.array_equal(upper, lower)
+    ui.compare.click()
+    window.settle()
+    assert set(drawn(window)) == {"Red", "Green", "Yellow", "1"}
+
+
+def test_the_protocol_section_unfolds(window):
+    window.panel.ui.protocolSection.setProperty("collapsed", False)
+    window.settle()
+    assert window.panel.protocol.widget.isVisibleTo(window.panel.ui.root)
+    window.panel.ui.protocolSection.setProperty("collapsed", True)
