@@ -69,6 +69,7 @@ def test_empty_broken_and_wild_voxels_do_no_harm(normalisation):
     assert not shapes.radii[:3].any()
     assert 0.5 < shapes.radii[4:].max() <= shapes.radii.max() <= LARGEST_RADIUS * 1.0001
     assert np.isfinite(shapes.normals).all()
+    assert not glyph_shapes(-np.ones((1, 4)), MESH, normalisation).radii.any()
     assert glyph_shapes(coefficients[:, :0], MESH, normalisation).radii.shape == (0, 642)
 
 

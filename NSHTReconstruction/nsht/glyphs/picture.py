@@ -22,7 +22,7 @@ from nsht.glyphs.shapes import GLYPHS, default_normalisation, full_size, peak_li
 from nsht.pipeline.result import Reconstruction
 
 BACKGROUNDS = ("baseline", "gfa")
-SMALLEST_SIZE, LARGEST_SIZE = 100, 6000
+SMALLEST_SIZE, LARGEST_SIZE = 100, 4000
 LARGEST_SCALE = 4
 _FILE_TYPES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG"}
 _ENCODING: dict[str, dict[str, Any]] = {
@@ -81,7 +81,7 @@ def render(
 
     framed = section.on_page(voxels if roi is None else _in_slice(region, section))
     frame = _frame(framed, section.spacing, max(scale, 1) / 2 + (roi is None), size)
-    oversampling = 3 if frame.width * frame.height < 2e6 else 2
+    oversampling = 3 if frame.width * frame.height < 1.2e6 else 2
     fine = frame.finer(oversampling)
     radius = max(scale * section.spacing / 2 / fine.mm_per_pixel, 1)
     behind = _background(result, background, section, frame)

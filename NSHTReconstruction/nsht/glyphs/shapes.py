@@ -145,7 +145,7 @@ def _gain_and_offset(
     floor, ball, size = np.zeros_like(top), np.zeros_like(top), np.ones_like(top)
     if normalisation == "common":
         full = np.float32(reference or full_size(series, normalisation))
-        return size / np.maximum(full, top / LARGEST_RADIUS), ball
+        return (top > 0) / np.maximum(full, top / LARGEST_RADIUS), ball
     if normalisation != "max":
         bottom = np.maximum(amplitudes.min(axis=1), 0)
         # A round ODF stays round: stretching it would draw rounding error.
