@@ -118,7 +118,7 @@ def test_a_large_truncated_gzip_is_refused_long_before_its_end(tmp_path, monkeyp
     monkeypatch.setattr(compression.GzipReader, "blocks", counted)
     with pytest.raises(NSHTError, match="cut short"):
         read_image(path)
-    assert 0 < sum(seen) < 70 * 2**20
+    assert 0 < sum(seen) < 40 * 2**20
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs sparse files and RLIMIT_AS")

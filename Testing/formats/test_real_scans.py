@@ -39,9 +39,9 @@ CASES = [
     Case("siemens_obliques/2axis.nii.gz", 1, {2000: 20}),
     Case("siemens_obliques/2axis_ras.nii.gz", 1, {2000: 20}),
     Case("mrtrix_multishell/dwi.nii.gz", 6, {700: 16, 1200: 30, 2800: 50}),
-    # These three lie near the noise floor.
-    Case("fibercup/acq-1_b-2000.nii.gz", 1, {2000: 64}, degrees=15),
-    Case("fibercup/acq-2_b-2000.nii.gz", 1, {2000: 64}, degrees=15),
+    Case("fibercup/acq-1_b-2000.nii.gz", 1, {2000: 64}),
+    Case("fibercup/acq-2_b-2000.nii.gz", 1, {2000: 64}),
+    # So small that the median is of a handful of voxels.
     Case(
         "slicer_multishell_nhdr/multishell-DWI-451dir.nhdr",
         1,
@@ -128,7 +128,10 @@ def test_scan(scans, mrtrix, tmp_path, case):
     peaks, baseline = image.get_fdata()[..., :3], nib.load(out / "baseline.nii.gz").get_fdata()
     gaussian = [*ours.baselines, *weighted[ours.bvals[weighted] < 3100]]
     inside = baseline > 0
-    if inside.sum() > 20_000:
+    if (bundles := path.with_name("wm_mask.nii.gz")).exists():
+        # A phantom: outside its bundles, FA is only noise.
+        inside = nib.load(bundles).get_fdata() > 0
+    elif inside.sum() > 20_000:
         # A whole brain: leave out its rim, where distortion mimics anisotropy.
         inside = binary_erosion(inside, iterations=4)
         inside &= np.indices(inside.shape).sum(axis=0) % 5 == 0

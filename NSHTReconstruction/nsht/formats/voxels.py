@@ -26,7 +26,7 @@ MOST_HEADER_BYTES = 16 * 2**20
 AT_END = -1
 _SMALLEST_MAPPED_BYTES = 32 * 2**20
 # How far a gzip file whose trailer looks wrong is followed in the hope of a second member.
-_BENEFIT_OF_DOUBT_BYTES = 64 * 2**20
+_BENEFIT_OF_DOUBT_BYTES = 32 * 2**20
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
