@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nsht.errors import CancelledError, NSHTError
+    from nsht.formats.dicom import SeriesChoiceError
     from nsht.formats.protocols.files import load_protocol, save_protocol
     from nsht.formats.results import load_result, save_result
     from nsht.formats.scan import load_scan, save_scan
@@ -30,6 +31,7 @@ __all__ = [
     "Protocol",
     "Reconstruction",
     "Scan",
+    "SeriesChoiceError",
     "Settings",
     "design_protocol",
     "load_protocol",
@@ -47,6 +49,7 @@ __all__ = [
 # Imported on first use: the command line must set up BLAS before NumPy loads, and start quickly.
 _MODULES = {
     "errors": ("CancelledError", "NSHTError"),
+    "formats.dicom": ("SeriesChoiceError",),
     "formats.protocols.files": ("load_protocol", "save_protocol"),
     "formats.results": ("load_result", "save_result"),
     "formats.scan": ("load_scan", "save_scan"),

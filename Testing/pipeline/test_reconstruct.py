@@ -79,6 +79,15 @@ def test_every_scheme_finds_the_phantoms_fibres_and_a_region_equals_the_whole(na
         np.testing.assert_allclose(values, whole, atol=1e-3 * np.abs(whole).max())
 
 
+@pytest.mark.parametrize("regulariser", ["auto", 0])
+@pytest.mark.parametrize("name", ["nsht", "nspft", "one shell", "three shells"])
+def test_a_denoised_fit_is_nowhere_negative(name, regulariser):
+    scan, _ = scanned(TABLES[name], snr=15)
+    model = Model(scan, Settings(lambda_angular=regulariser))
+    signal = model.fit(np.argwhere(model.mask), ["signal"])["signal"]
+    assert (signal @ model.plan.layout.inverse.T).min() > -1e-6
+
+
 def test_the_fast_path_is_the_plain_transform():
     scan, _ = scanned(TABLES["nsht"])
     result = reconstruct(scan, Settings(lambda_angular=0.01, denoise=False, mask="none"), threads=2)

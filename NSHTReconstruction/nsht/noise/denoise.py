@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsht.arrays import Array
+from nsht.arrays import Array, at_least
 from nsht.noise.bessel import bessel_ratio, fast_bessel_ratio
+
+_MOST_MOMENTUM = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,19 @@ class Denoiser:
         is below zero (Uzawa's method), so the quadratic program shares the loop.
         """
         ratio_of = fast_bessel_ratio if magnitudes.dtype == np.float32 else bessel_ratio
-        result, final_sigma = np.empty_like(magnitudes), np.empty_like(sigma)
+        finished = []
         voxels = np.arange(len(sigma))
         running = np.ones(len(sigma), bool)
         weighted, multipliers = magnitudes / sigma**2, np.zeros_like(magnitudes)
         fit = smoother(magnitudes)
+        step = np.zeros_like(fit)
         for iteration in range(1, self.most_iterations + 1):
             multipliers -= fit
-            np.maximum(multipliers, 0, out=multipliers)
-            argument = np.maximum(fit, 0)
+            at_least(multipliers, 0)
+            # Plain steps crawl near the noise floor. Nesterov's momentum has the same limit.
+            step *= -min((iteration - 1) / (iteration + 1), _MOST_MOMENTUM)
+            step += fit
+            argument = at_least(step, 0)
             argument *= weighted
             samples = ratio_of(argument, self.coils)
             samples *= magnitudes
@@ -76,7 +82,7 @@ class Denoiser:
             moved = np.einsum("sv,sv->v", step, step) / len(step)
             settled = (moved < (self.tolerance * sigma) ** 2) | (iteration == self.most_iterations)
             done = np.flatnonzero(settled & running)
-            result[:, voxels[done]], final_sigma[voxels[done]] = samples[:, done], sigma[done]
+            finished.append((voxels[done], samples.take(done, axis=1), sigma[done]))
             running[done] = False
             if not running.any():
                 break
@@ -84,11 +90,15 @@ class Denoiser:
             if running.mean() < 0.6:
                 kept = np.flatnonzero(running)
                 smoother = smoother.of_voxels(kept)
-                state = (voxels, running, sigma, magnitudes, weighted, multipliers, fit)
-                voxels, running, sigma, magnitudes, weighted, multipliers, fit = (
+                state = (voxels, running, sigma, magnitudes, weighted, multipliers, fit, step)
+                voxels, running, sigma, magnitudes, weighted, multipliers, fit, step = (
                     part.take(kept, axis=-1) for part in state
                 )
-        return result, final_sigma
+        voxels, samples, sigma = (
+            np.concatenate(part, axis=-1) for part in zip(*finished, strict=True)
+        )
+        order = np.argsort(voxels)
+        return samples.take(order, axis=1), sigma[order]
 
     def _next_sigma(self, magnitudes: Array, fit: Array, unbiased: Array) -> Array:
         energy = (magnitudes**2 + fit**2) / 2 - fit * unbiased

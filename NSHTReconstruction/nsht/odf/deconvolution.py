@@ -57,9 +57,9 @@ class Deconvolver:
         """SH coefficients (k, voxels) from S/S0 (samples, voxels)."""
         start = solution = self._from_samples @ samples
         state = self._to_amplitudes @ solution
-        excess = np.empty_like(state)
+        excess, zeros = np.empty_like(state), np.zeros_like(state[0])
         for _ in range(self._iterations):
-            np.minimum(state, 0, out=excess)
+            np.minimum(state, zeros, out=excess)
             excess *= self._firmness
             allowed = state - excess
             solution = self._from_amplitudes @ np.subtract(allowed, excess, out=excess)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from nsht import __version__
-from nsht.arrays import Array
+from nsht.arrays import Array, at_least
 from nsht.bases.harmonics import sh_count
 from nsht.errors import NSHTError
 from nsht.noise.denoise import Denoiser
+from nsht.noise.floor import NonNegativeFit
 from nsht.odf.deconvolution import Deconvolver
 from nsht.odf.estimate import Estimate, Estimator
 from nsht.odf.measures import direction_colours, gfa
@@ -97,10 +98,10 @@ class Model:
         if self._uses_noise:
             noise = self.sigma.relative(self.scan, voxels, block.baseline)
         if self._denoiser:
-            np.maximum(block.values, 0, out=block.values)
+            at_least(block.values, 0)
         estimate = cache(partial(self._estimator, block.values, noise, self._denoiser))
         recipes: dict[str, Callable[[], Array]] = {
-            "signal": lambda: estimate().signal(),
+            "signal": lambda: self._signal(estimate()),
             "odf": lambda: estimate().odf(),
             "fod": lambda: self._fibre_odf(estimate()),
             "gfa": lambda: gfa(made("odf")),
@@ -117,6 +118,13 @@ class Model:
             for values in maps.values():
                 values[..., ~block.usable] = 0
         return maps
+
+    def _signal(self, estimate: Estimate) -> Array:
+        return self._non_negative(estimate.signal()) if self._denoiser else estimate.signal()
+
+    @cached_property
+    def _non_negative(self) -> NonNegativeFit:
+        return NonNegativeFit(self.plan.layout)
 
     def _fibre_odf(self, estimate: Estimate) -> Array:
         fod = self._deconvolver(estimate.samples())

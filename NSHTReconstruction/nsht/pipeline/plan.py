@@ -47,7 +47,7 @@ def make_plan(
     scan: Scan, method: str, lmax: int | tuple[int, ...] | None, bvals: tuple[float, ...] | None
 ) -> Plan:
     shells = _chosen_shells(scan.gradients.shells, bvals)
-    match = match_ring_scheme(shells)
+    match = match_ring_scheme(shells, scan.gradients.bvals)
     on_rings = match if match and match.exact else None
     supported = on_rings.scheme.lmax if on_rings else _supported(shells)
     if lmax is None:

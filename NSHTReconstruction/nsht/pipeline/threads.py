@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+import numpy as np
+
 from nsht.errors import CancelledError, NSHTError
 
 _Task = TypeVar("_Task")
@@ -51,6 +53,8 @@ def run_tasks(
             raise CancelledError("The reconstruction was cancelled.")
         work(task)
 
+    # Freeing one large block teaches glibc to keep, not unmap, the working arrays between tasks.
+    np.empty(30 << 20, np.uint8)
     pool = ThreadPoolExecutor(threads)
     try:
         for done, _ in enumerate(pool.map(checked, tasks), 1):

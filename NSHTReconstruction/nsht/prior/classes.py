@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nsht.arrays import Array
+from nsht.arrays import Array, at_least
 from nsht.prior.components import Components
 from nsht.prior.mixtures import likeliest_weights, posterior_mean, relative_likelihoods
 
@@ -108,7 +108,7 @@ def _memberships(means: Array) -> Array:
     distance = np.abs(np.sqrt(np.clip(means, 0, 1)) - _LEVELS)
     distance *= 1 - len(_LEVELS)
     distance += 1
-    return np.maximum(distance, 0, out=distance)
+    return at_least(distance, 0)
 
 
 def _weights_by_level(likelihoods: Array, members: Array, overall: Array, floor: Array) -> Array:

@@ -1,5 +1,6 @@
 """The posterior mean of a voxel's signal and ODF under the scan's prior."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,9 @@ _EMPTY_SHELL_SIGMAS = 0.2
 # and for several shells, the ODF's expectation under the prior does.
 _HIGHEST_B_FOR_LOGARITHMS = 2200.0
 _VOXELS_FOR_DECAYS = 500
+# Denoising further moves the estimate, but no nearer to the truth.
+_TOLERANCE, _MOST_ITERATIONS = 0.05, 5
+_FELT_GAIN = 0.05
 
 
 class _Fit(NamedTuple):
@@ -77,6 +81,11 @@ class PriorEstimator:
         energies, _ = self._energies(self._rows @ attenuation, attenuation, noise)
         means = attenuation.mean(axis=0)
         self._classes = ClassPrior(components, energies, means, self._spare, uneven_noise)
+        # Components that this scan's voxels shrink to nothing are left out of the denoising loop.
+        largest = self._classes.gains(energies, means).max(axis=1, initial=0)
+        self._felt = (
+            self._anisotropic.start + np.flatnonzero(largest > _FELT_GAIN).max(initial=-1) + 1
+        )
         self._decay = self._double_log = None
         if layout.radial:
             few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
@@ -105,10 +114,11 @@ class PriorEstimator:
         odds = self._spread(np.maximum(information**2, 1 / _MOST_BOOST))
         raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
         unresolved = np.einsum("cv,cv->v", raised, 1 - raised) / len(attenuation)
-        samples, _ = denoiser(
+        felt = self._felt
+        samples, _ = replace(denoiser, tolerance=_TOLERANCE, most_iterations=_MOST_ITERATIONS)(
             attenuation,
             noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
-            Smoother(self._rows, all_gains, self._columns),
+            Smoother(self._rows[:felt], all_gains[:felt], self._columns[:, :felt]),
         )
         return _Fit(measured, gains, information, samples, self._rows @ samples, raised)
 

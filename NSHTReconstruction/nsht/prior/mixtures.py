@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nsht.arrays import Array
+from nsht.arrays import Array, at_least
 
 _LEARNING_STEPS, _STEPS_WITH_ALL, _SURVIVORS = 60, 6, 128
 
@@ -11,7 +11,7 @@ def relative_likelihoods(logs: Array) -> Array:
     """Exponentiate in place, with 1 for each voxel's best class."""
     logs -= logs.max(axis=0)
     # Denormal numbers would slow the next product many times over.
-    return np.exp(np.maximum(logs, -30, out=logs), out=logs)
+    return np.exp(at_least(logs, -30), out=logs)
 
 
 def posterior_mean(values: Array, likelihoods: Array) -> Array:

@@ -65,6 +65,11 @@ class Layout:
             return self.ring.scheme.radial
         return RadialBasis.spanning(self.shells[-1].b, min(len(self.shells), MOST_RADIAL_FUNCTIONS))
 
+    @property
+    def shells_are_independent(self) -> bool:
+        """Whether there is a radial function for each shell."""
+        return self.radial is None or self.radial.order + 1 == len(self.shells)
+
     @cached_property
     def harmonics(self) -> Array:
         return sh_matrix(self.directions, self.lmax)
@@ -100,7 +105,7 @@ class Layout:
             return least_squares_matrix(self.inverse, smoothing * roughness(self.lmax))
         penalty = spf_penalty(self.radial, self.lmax, smoothing, radial)
         subspace = None
-        if len(self.shells) <= MOST_RADIAL_FUNCTIONS or self.ring:
+        if self.shells_are_independent:
             subspace = band_limited_subspace(self.radial, self.shell_bvals, self.limits)
         return least_squares_matrix(self.inverse, penalty, subspace)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nsht.arrays import Array
+from nsht.noise.floor import NonNegativeFit
 from nsht.pipeline.model import Model
 from nsht.pipeline.scan import Scan
 from nsht.pipeline.settings import Settings
@@ -45,6 +46,7 @@ class Trial:
         self.scan = Scan(noisy.T[:, None, None], np.eye(4), table)
         self.settings = Settings(sigma=1 / snr, mask="none")
         self.layout = Model(self.scan, self.settings).plan.layout
+        self.non_negative = NonNegativeFit(self.layout)
         self.truth = self.layout.project(self.voxels.signal)
         self.clean = clean[self.layout.volumes, :draws]
         self.noisy = noisy[self.layout.volumes, :draws]

@@ -52,7 +52,8 @@ def errors_at(trial: Trial, method: Method, angular: float, radial: float = 0.0)
     estimator = _estimator(paper_layout(trial.scheme, method.ring), angular, radial)
     noise = np.full(trial.noisy.shape[1], trial.settings.sigma, np.float32)
     denoiser = Denoiser() if method.denoise else None
-    return trial.errors(estimator(trial.noisy.astype(np.float32), noise, denoiser).signal())
+    signal = estimator(trial.noisy.astype(np.float32), noise, denoiser).signal()
+    return trial.errors(trial.non_negative(signal) if denoiser else signal)
 
 
 def tuned(trial: Trial, method: Method) -> tuple[Errors, float, float]:

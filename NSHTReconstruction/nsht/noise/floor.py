@@ -1,0 +1,29 @@
+"""Makes the non-negativity constraint exact, which the denoising loop meets only in the limit."""
+
+import numpy as np
+
+from nsht.arrays import Array, at_least
+from nsht.transforms.layout import Layout
+
+
+class NonNegativeFit:
+    """Adds the series that best fills what the fit lacks, then a constant for any remainder."""
+
+    def __init__(self, layout: Layout) -> None:
+        if layout.shells_are_independent:
+            filling = layout.least_squares(0)
+        else:
+            filling = np.linalg.pinv(layout.inverse, 0.01)
+        self._to_negated = -layout.inverse.astype(np.float32)
+        self._filling = filling.astype(np.float32)
+        self._constant = filling.sum(axis=1, keepdims=True).astype(np.float32)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """Mends (coefficients, voxels) in place."""
+        negated = self._to_negated @ coefficients
+        voxels = np.flatnonzero(negated.max(axis=0) > 0)
+        mended = coefficients.take(voxels, axis=1)
+        mended += self._filling @ at_least(negated.take(voxels, axis=1), 0)
+        mended += self._constant * (self._to_negated @ mended).max(axis=0, initial=0)
+        coefficients[:, voxels] = mended
+        return coefficients
