@@ -31,7 +31,8 @@ def main():
             )
             files = megabytes(scan, *out.iterdir())
             print(
-                f"{name:16}{' x '.join(map(str, shape)):18}{run.seconds:7.1f} s  peak {run.peak_mb:6.0f} MB, "
+                f"{name:16}{' x '.join(map(str, shape)):18}{run.seconds:7.1f} s  "
+                f"peak {run.peak_mb:6.0f} MB, "
                 f"input and outputs {files:6.0f} MB, over them {run.peak_mb - files:5.0f} MB",
                 flush=True,
             )

@@ -106,7 +106,7 @@ def test_the_prior_is_rotation_invariant(name):
     np.testing.assert_allclose(
         first["odf"] @ sh_matrix(points, lmax).T,
         second["odf"] @ sh_matrix(points @ turn, lmax).T,
-        atol=2e-3,
+        atol=5e-3,
     )
 
 

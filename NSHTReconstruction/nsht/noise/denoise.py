@@ -10,8 +10,6 @@ import numpy as np
 from nsht.arrays import Array, at_least
 from nsht.noise.bessel import bessel_ratio, fast_bessel_ratio
 
-_MOST_MOMENTUM = 0.7
-
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
@@ -42,12 +40,14 @@ class Denoiser:
     """A voxel has converged when its fit moves by less than ``tolerance`` sigma (root mean square).
 
     With ``update_sigma``, each voxel's sigma follows the paper's update at every iteration.
+    Plain steps crawl near the noise floor; Nesterov's ``momentum`` hurries them.
     """
 
     coils: int = 1
     update_sigma: bool = False
     tolerance: float = 0.01
     most_iterations: int = 30
+    momentum: float = 0.0
 
     def __call__(self, magnitudes: Array, sigma: Array, smoother: Smoother) -> tuple[Array, Array]:
         """The samples whose linear fit is the penalised likelihood estimate, and each sigma.
@@ -66,8 +66,7 @@ class Denoiser:
         for iteration in range(1, self.most_iterations + 1):
             multipliers -= fit
             at_least(multipliers, 0)
-            # Plain steps crawl near the noise floor. Nesterov's momentum has the same limit.
-            step *= -min((iteration - 1) / (iteration + 1), _MOST_MOMENTUM)
+            step *= -min((iteration - 1) / (iteration + 1), self.momentum)
             step += fit
             argument = at_least(step, 0)
             argument *= weighted

@@ -12,18 +12,10 @@ from nsht.arrays import Array, at_least
 from nsht.prior.components import Components
 from nsht.prior.mixtures import likeliest_weights, posterior_mean, relative_likelihoods
 
-# The power of degrees 2, 4, 6 and above against the tissue prior's: from faint anisotropy, which
-# is nearly all degree 2, to three fibres at right angles, which have none.
-_SPECTRA = np.array(
-    [
-        (1, 1, 1, 1),
-        (1, 0.05, 0.005, 0.001),
-        (1, 0.3, 0.1, 0.03),
-        (0.5, 1, 1, 2),
-        (0.3, 1, 0.5, 0.5),
-        (0.01, 1, 1, 1),
-    ]
-)
+# The power of degrees 2, 4, 6 and above against the tissue prior's. Faint anisotropy is nearly
+# all degree 2; three fibres at right angles have none.
+_SPECTRA = ((1, 1, 1, 1), (1, 0.05, 0.005, 0.001), (1, 0.3, 0.1, 0.03))
+_CROSSING_SPECTRA = ((0.5, 1, 1, 2), (0.3, 1, 0.5, 0.5), (0.01, 1, 1, 1))
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
 # Parallel imaging, motion and pulsation leave some voxels far noisier than the scan's estimate.
@@ -72,7 +64,9 @@ class ClassPrior:
     def __init__(
         self, components: Components, energies: Array, means: Array, spare: int, uneven: bool
     ) -> None:
-        spectra = _SPECTRA[:, np.minimum(np.arange(components.degree_shares.shape[1]), 3)]
+        # Where the directions leave gaps, artefacts would pass for crossings and tilt the fibres.
+        powers = np.array(_SPECTRA + (_CROSSING_SPECTRA if components.covers_sphere else ()))
+        spectra = powers[:, np.minimum(np.arange(components.degree_shares.shape[1]), 3)]
         spectra = spectra @ components.degree_shares.T * components.variance
         spectra /= components.variance.max(initial=1e-300)
         # Strengths beyond any voxel's would only cost time.

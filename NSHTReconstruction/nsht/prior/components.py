@@ -7,7 +7,10 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.bases.harmonics import sh_count, sh_degrees
 from nsht.prior.tissue import tissue_decays, tissue_moments
+from nsht.sampling.directions import noise_gain
 from nsht.transforms.layout import MOST_RADIAL_FUNCTIONS, Layout
+
+_WORST_NOISE_GAIN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Components:
         degree_shares: (components, degrees from 2) where that variance comes from.
         to_shells: (shells, coefficients, components) the expected harmonics on each shell.
         to_odf: (coefficients, components) the expected diffusion ODF.
+        covers_sphere: Whether the directions are even enough to tell degree 4 from degree 2.
     """
 
     isotropic: Array
@@ -28,6 +32,7 @@ class Components:
     degree_shares: Array
     to_shells: Array
     to_odf: Array
+    covers_sphere: bool
 
 
 def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
@@ -62,6 +67,7 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
         causes[kept] ** 2 @ np.equal.outer(degree_of_cause, np.arange(2, layout.lmax + 1, 2)),
         shells @ to_causes,
         odf @ to_causes,
+        noise_gain(layout.directions, 4) < _WORST_NOISE_GAIN,
     )
 
 

@@ -29,7 +29,7 @@ _EMPTY_SHELL_SIGMAS = 0.2
 _HIGHEST_B_FOR_LOGARITHMS = 2200.0
 _VOXELS_FOR_DECAYS = 500
 # Denoising further moves the estimate, but no nearer to the truth.
-_TOLERANCE, _MOST_ITERATIONS = 0.05, 5
+_TOLERANCE, _MOST_ITERATIONS, _MOMENTUM = 0.05, 5, 0.7
 _FELT_GAIN = 0.05
 
 
@@ -115,7 +115,9 @@ class PriorEstimator:
         raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
         unresolved = np.einsum("cv,cv->v", raised, 1 - raised) / len(attenuation)
         felt = self._felt
-        samples, _ = replace(denoiser, tolerance=_TOLERANCE, most_iterations=_MOST_ITERATIONS)(
+        samples, _ = replace(
+            denoiser, tolerance=_TOLERANCE, most_iterations=_MOST_ITERATIONS, momentum=_MOMENTUM
+        )(
             attenuation,
             noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
             Smoother(self._rows[:felt], all_gains[:felt], self._columns[:, :felt]),
