@@ -19,6 +19,8 @@ from nsht.bases.polar_fourier import RadialBasis
 LOWEST_ATTENUATION, HIGHEST_ATTENUATION = 0.001, 0.999
 # Measured on crossings, anything from 0.3 to 1.4 serves about as well.
 _MARGIN_SIGMAS = 0.6
+# Living tissue's lowest mean diffusivity, and its lowest in any direction, in mm^2/s.
+_SLOWEST_DIFFUSIVITIES = (0.45e-3, 0.1e-3)
 
 
 def funk_radon(lmax: int) -> Array:
@@ -54,14 +56,22 @@ def double_log_to_odf(lmax: int) -> Array:
 class DoubleLogOdf:
     """From the SH coefficients of a smooth S/S0 to the ODF's."""
 
-    def __init__(self, lmax: int) -> None:
+    def __init__(self, lmax: int, b: float) -> None:
+        self._highest_mean, self._highest = (math.exp(-b * d) for d in _SLOWEST_DIFFUSIVITIES)
         points, weights = sphere_quadrature(lmax + 2)
         basis = sh_matrix(points, lmax)
         self._to_points = basis.astype(np.float32)
         self._to_odf = (double_log_to_odf(lmax)[:, None] * basis.T * weights).astype(np.float32)
 
     def __call__(self, signal: Array, noise: Array) -> Array:
-        held = held_from_limits(self._to_points @ signal, noise)
+        fit = self._to_points @ signal
+        # A signal brighter than tissue can be means too dark a baseline, as at an edge that moved
+        # between volumes. Left so, ln(-ln E) would make the largest glyphs of the scan there.
+        excess = np.maximum(
+            signal[0] / (SQRT_4PI * self._highest_mean), fit.max(axis=0) / self._highest
+        )
+        fit /= np.maximum(excess, 1)
+        held = held_from_limits(fit, noise)
         return with_unit_mass(self._to_odf @ double_log(held))
 
 

@@ -92,7 +92,7 @@ class PriorEstimator:
             fit = self._fit(attenuation[few], noise[few], Denoiser(coils))
             self._decay = DecayPrior(layout.shell_bvals, *self._shell_means(fit, noise[few])[1:])
         elif layout.shells[0].b <= _HIGHEST_B_FOR_LOGARITHMS:
-            self._double_log = DoubleLogOdf(layout.lmax)
+            self._double_log = DoubleLogOdf(layout.lmax, layout.shells[0].b)
 
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
         fit = self._fit(attenuation, noise, denoiser)
