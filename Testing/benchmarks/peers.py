@@ -125,7 +125,7 @@ def main():
         print(f"{' x '.join(map(str, SHAPE))} voxels, no mask, {CORES} cores")
         amp2sh = bench.amp2sh(one, repeats=3)
         row("SH fit, --lambda 0", bench.ours(one, f"{plain} --lambda 0"), "amp2sh", amp2sh, 1.5)
-        row("SH fit, --lambda auto", bench.ours(one, plain), "amp2sh", amp2sh, 1.5)
+        row("SH fit, --lambda auto", bench.ours(one, plain), "amp2sh", amp2sh)
         amp2sh = bench.amp2sh(zipped)
         row(
             "SH fit, .nii.gz in and out",

@@ -38,17 +38,18 @@ class Trial:
     ) -> None:
         rng, table = np.random.default_rng(seed), scheme.table(baselines=1)
         self.scheme, self.voxels = scheme, tissue(draws, rng)
-        clean = np.hstack(
-            [v.signal(table) for v in (self.voxels, *(t(draws, rng) for t in company))]
-        )
+        clean = self.voxels.signal(table)
+        # The scored voxels come first, so they get the same noise in any company.
         noisy = add_noise(clean, 1 / snr, rng)
+        others = [add_noise(other(draws, rng).signal(table), 1 / snr, rng) for other in company]
+        noisy = np.hstack([noisy, *others])
         noisy[0] = 1
         self.scan = Scan(noisy.T[:, None, None], np.eye(4), table)
         self.settings = Settings(sigma=1 / snr, mask="none")
         self.layout = Model(self.scan, self.settings).plan.layout
         self.non_negative = NonNegativeFit(self.layout)
         self.truth = self.layout.project(self.voxels.signal)
-        self.clean = clean[self.layout.volumes, :draws]
+        self.clean = clean[self.layout.volumes]
         self.noisy = noisy[self.layout.volumes, :draws]
 
     def fit(self, output: str, **changes: Any) -> Array:
