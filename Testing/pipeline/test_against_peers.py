@@ -84,11 +84,7 @@ def test_mrtrix_reads_our_fibre_odf_as_we_do_and_tracks_it(scans, mrtrix, tmp_pa
     white = np.linalg.norm(theirs, axis=-1) > 0.3
     first = result["fod_peaks"][white][:, :3]
     assert np.quantile(axis_angles(first, voxels(tmp_path / "ours.nii")[white]), 0.95) < 0.2
-    print(
-        "fod",
-        np.median(axis_angles(first, theirs[white])),
-        np.median(np.linalg.norm(first, axis=1) / np.linalg.norm(theirs[white], axis=1)),
-    )
+    print(f"fibre ODF: {np.median(axis_angles(first, theirs[white])):.1f} degrees")
     assert np.median(axis_angles(first, theirs[white])) < 5
 
     def mean_length(fod):
@@ -149,7 +145,9 @@ def test_sigma_is_what_the_repeats_give(scans):
     inside = voxels(scans / "fibercup/wm_mask.nii.gz") > 0
     reference = (voxels(first) - voxels(second))[inside][:, 1:].std() / np.sqrt(2)
     for path in (first, second):
-        assert summarise(load_scan(path))["sigma"] == pytest.approx(reference, rel=0.2)
+        sigma = summarise(load_scan(path))["sigma"]
+        print(f"sigma {sigma:.2f}, repeats {reference:.2f}")
+        assert sigma == pytest.approx(reference, rel=0.2)
 
 
 def test_repeated_axes_do_not_count_towards_the_band_limit(scans):

@@ -55,7 +55,12 @@ def test_the_fibre_odf_resolves_45_degrees_as_well_as_dipy_given_the_true_respon
     table = gradient_table(trial.scan.gradients.bvals, bvecs=trial.scan.gradients.directions)
     model = ConstrainedSphericalDeconvModel(table, (np.array([1.7e-3, 0.3e-3, 0.3e-3]), 1.0))
     theirs = convert_sh_descoteaux_tournier(model.fit(trial.scan.data[:1000, 0, 0]).shm_coeff)
-    assert resolved(trial, "fod_peaks") >= resolved_share(find_peaks(theirs.T), trial.voxels.axes)
+    ours, dipy = (
+        resolved(trial, "fod_peaks"),
+        resolved_share(find_peaks(theirs.T), trial.voxels.axes),
+    )
+    print(f"resolved: {ours:.0%}, DIPY {dipy:.0%}")
+    assert ours >= dipy
 
 
 @schemes

@@ -51,4 +51,4 @@ def _repair(values: Array, shell_of_sample: Array) -> Array:
     kept = np.where(known, values[:, broken], 0)
     same_shell = np.equal.outer(shell_of_sample, shell_of_sample).astype(np.float32)
     values[:, broken] = np.where(known, kept, same_shell @ kept / np.maximum(same_shell @ known, 1))
-    return finite.any(axis=0)
+    return np.asarray(finite.any(axis=0))

@@ -67,7 +67,7 @@ class Model:
         ijk = np.asarray(voxels, dtype=np.intp).reshape(-1, 3)
         if np.any((ijk < 0) | (ijk >= self.scan.shape)):
             raise NSHTError(f"A voxel lies outside the scan, whose shape is {self.scan.shape}.")
-        numbers = np.ravel_multi_index(tuple(ijk.T), self.scan.shape, order="F")
+        numbers = self.scan.voxel_numbers(ijk)
         inside = np.flatnonzero(self.mask[tuple(ijk.T)])
         maps = self.blank_maps(outputs, len(ijk))
         for start in range(0, len(inside), self.block_size):

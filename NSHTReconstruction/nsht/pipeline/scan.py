@@ -80,13 +80,17 @@ class Scan:
         i, j, k, _ = self.data.shape
         return i, j, k
 
+    def voxel_numbers(self, ijk: Array) -> Array:
+        """Voxels (n, 3) numbered with i fastest."""
+        return ijk @ np.cumprod([1, *self.shape[:2]])
+
     @cached_property
     def _by_volume(self) -> Array:
         # A view, both for NIfTI's layout and for Slicer's, which has the volumes fastest.
         return self.data.reshape(-1, self.data.shape[3], order="F").T
 
     def intensities(self, voxels: Array | slice, volumes: Array) -> Array:
-        """float32 (volumes, voxels), for voxels numbered with i fastest."""
+        """float32 (volumes, voxels), for voxels by their numbers."""
         source = self._by_volume
         if isinstance(voxels, slice):
             block = source[volumes, voxels]

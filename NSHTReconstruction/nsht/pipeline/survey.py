@@ -78,4 +78,4 @@ def _spread_voxels(scan: Scan) -> Array:
     ijk = np.empty((3, len(steps)), np.intp)
     for axis, index in zip(order, along, strict=True):
         ijk[axis] = index if pointing[axis] > 0 else scan.shape[axis] - 1 - index
-    return np.ravel_multi_index(tuple(ijk), scan.shape, order="F")
+    return scan.voxel_numbers(ijk.T)

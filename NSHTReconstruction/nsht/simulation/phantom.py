@@ -69,7 +69,7 @@ def _anatomy(shape: tuple[int, int, int]) -> tuple[Array, Array]:
     x, y, z = np.meshgrid(*((2 * np.arange(n) + 1 - n) / n for n in shape), indexing="ij")
     extent = np.sqrt(x**2 + y**2 + z**4 / 2)
     bend = np.hypot(x + 0.1, y + 0.75)
-    bundles = [
+    bundles: list[tuple[Array, tuple[Array | float, ...]]] = [
         (np.abs(y - 0.45) < 0.15, (1, 0, 0)),
         (np.abs(0.866 * x - 0.5 * y + 0.05) < 0.15, (0.5, 0.866, 0)),
         (np.abs(bend - 0.62) < 0.13, (-(y + 0.75), x + 0.1, 0)),

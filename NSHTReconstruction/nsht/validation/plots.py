@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +12,7 @@ from nsht.validation.records import Record, select
 from nsht.validation.tuning import METHODS
 
 _COLOURS = ("#0072b2", "#0072b2", "#d55e00", "#d55e00")
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     **{
         method.name: {"color": colour, "linestyle": "-" if method.denoise else "--"}
         for method, colour in zip(METHODS, _COLOURS, strict=True)

@@ -10,7 +10,7 @@ from scipy.special import j1
 from nsht.arrays import Array
 from nsht.sampling.directions import unit
 from nsht.sampling.gradients import GradientTable
-from nsht.simulation.mixture import crossings, diffusivities, fibre_signal
+from nsht.simulation.mixture import AXIAL, RADIAL, crossings, diffusivities, fibre_signal
 
 _FREE_WATER = 3.0e-3
 _CYLINDER_RADIUS_MM, _DIFFUSION_TIME_S = 3e-3, 0.03
@@ -50,10 +50,10 @@ def isotropic(diffusivity: float) -> Tissue:
     return make
 
 
-def _fibres(degrees: float, fibres: int, **tensor: float) -> Tissue:
+def _fibres(degrees: float, fibres: int, axial: float = AXIAL, radial: float = RADIAL) -> Tissue:
     def make(count: int, rng: np.random.Generator) -> Voxels:
         axes = crossings(count, degrees, rng)[:, :fibres]
-        return Voxels(partial(fibre_signal, axes=axes, fractions=None, **tensor), axes)
+        return Voxels(partial(fibre_signal, axes=axes, axial=axial, radial=radial), axes)
 
     return make
 
