@@ -16,6 +16,7 @@ SPACES = {
     "left-anterior-superior": [-1, 1, 1],
     "left-posterior-superior": [-1, -1, 1],
     "LPS": [-1, -1, 1],
+    "right-posterior-inferior": [1, -1, -1],
 }
 ENCODERS = {"raw": bytes, "gzip": gzip.compress, "bz2": bz2.compress}
 
@@ -179,3 +180,31 @@ def test_a_scan_saved_by_slicer(small):
     storage.SetFileName(str(small.folder / "saved.nhdr"))
     assert storage.WriteData(node)
     small.assert_same(load_scan(small.folder / "saved.nhdr"))
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [str.title, str.upper, lambda name: name.replace(" ", "")],
+    ids=["title", "upper", "joined"],
+)
+def test_fields_are_read_in_any_case_and_spacing(small, respell):
+    frame = Rotation.from_euler("xyz", [40, 10, -70], degrees=True).as_matrix()
+    lines, voxels = describe(small, frame=frame)
+    fields = [line.replace(",", " , ").partition(": ") for line in [*lines, "byte skip: 6"]]
+    lines = [f"{respell(name)}: {value}" if value else name for name, _, value in fields]
+    scan = load_scan(attached(small, lines, bytes(6) + voxels))
+    small.assert_same(scan)
+    assert not scan.warnings
+
+
+def test_a_stretched_measurement_frame_is_reported(small):
+    lines, voxels = describe(small)
+    lines[9] = "measurement frame: (2,0,0) (0,2,0) (0,0,3)"
+    scan = load_scan(attached(small, lines, voxels))
+    small.assert_same(scan)
+    assert "differ in length" in scan.warnings[0]
+
+
+def test_a_missing_b_value_is_named():
+    with pytest.raises(NSHTError, match="has no DWMRI_b-value"):
+        gradients_from_keys({"DWMRI_gradient_0000": "1 0 0"})

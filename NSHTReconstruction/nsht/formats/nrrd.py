@@ -36,7 +36,7 @@ _TYPES = {
 }
 _ENCODINGS = {"raw": "raw", "gzip": "gz(ip)?", "bzip2": "bz(ip)?2", "text": "te?xt|ascii"}
 _BYTE_ORDERS = {"<": "little", ">": "big"}
-_FILE_LIST = re.compile(r"^data ?file: *LIST.*\n", re.M)
+_FILE_LIST = re.compile(r"^(?i:data ?file): *LIST.*\n", re.M)
 _NUMBERED_FILES = re.compile(r"([^%]*%\d{0,2}d[^%]*?) +(-?\d+) +(-?\d+) +(-?[1-9]\d*)( +\d)?")
 
 
@@ -65,10 +65,6 @@ def _header_text(path: Path) -> tuple[str, int]:
             if stream.tell() > MOST_HEADER_BYTES:
                 raise NSHTError(f"The NRRD header of {path} has no end. Export it again.")
         return decode_text(b"".join(lines)), stream.tell()
-
-
-def _field(header: Header, name: str, default: Any = None) -> Any:
-    return header.get(name, header.get(name.replace(" ", ""), default))
 
 
 def _choice(path: Path, header: Header, field: str, choices: dict[str, str]) -> str:
@@ -103,7 +99,7 @@ def _geometry(path: Path, header: Header, notes: list[str]) -> tuple[list[int], 
 def _data_files(header: Header, listed: list[str], most: int) -> list[str]:
     if listed:
         return [line.strip() for line in listed[0].splitlines() if line.strip()]
-    name = _field(header, "data file")
+    name = header.get("data file")
     if name is None:
         return []
     if match := _NUMBERED_FILES.fullmatch(name):
@@ -123,8 +119,8 @@ def _read_data(
     size = checked_size(path, dtype, shape)
 
     def read(file: Path, part: tuple[int, ...]) -> Array:
-        begin = _after_lines(file, start, _field(header, "line skip", 0))
-        skip = _field(header, "byte skip", 0)
+        begin = _after_lines(file, start, header.get("line skip", 0))
+        skip = header.get("byte skip", 0)
         if encoding == "text":
             return _read_words(file, begin + max(skip, 0), dtype, part)
         return read_voxels(

@@ -15,17 +15,20 @@ from nsht.sampling.directions import unit
 Header = Mapping[str, Any]
 
 _KEY = re.compile(r"DWMRI_(gradient|B-matrix|NEX)_(\d{1,9})", re.I)
-_RAS, _LAS, _LPS = (1, 1, 1), (-1, 1, 1), (-1, -1, 1)
-_PATIENT_SPACES = {
-    "right-anterior-superior": _RAS,
-    "ras": _RAS,
-    "rast": _RAS,
-    "left-anterior-superior": _LAS,
-    "las": _LAS,
-    "last": _LAS,
-    "left-posterior-superior": _LPS,
-    "lps": _LPS,
-    "lpst": _LPS,
+_PATIENT_SPACE = re.compile(
+    r"(r|l)(?:ight-|eft-)?(a|p)(?:nterior-|osterior-)?(s|i)(?:uperior|nferior)?(?:t|-time)?"
+)
+_FIELD = re.compile(r"([A-Za-z ]+):(?!=)(.*)")
+_TWO_WORD_FIELDS = {
+    name.replace(" ", ""): name
+    for name in (
+        "byte skip",
+        "data file",
+        "line skip",
+        "measurement frame",
+        "space directions",
+        "space origin",
+    )
 }
 
 
@@ -34,7 +37,7 @@ def parse_header(text: str, name: str) -> Header:
     nrrd = require("nrrd", "pynrrd", "Reading NRRD files")
     try:
         with np.errstate(all="ignore"):
-            header: Header = nrrd.read_header(line.strip() for line in text.splitlines())
+            header: Header = nrrd.read_header(map(_standard_line, text.splitlines()))
     except (nrrd.NRRDError, ValueError, IndexError, OverflowError, StopIteration) as error:
         raise NSHTError(
             f"The NRRD header of {name} is damaged ({error}). Export it again."
@@ -42,16 +45,27 @@ def parse_header(text: str, name: str) -> Header:
     return header
 
 
+def _standard_line(line: str) -> str:
+    """NRRD allows any letter case and spacing in a field, but pynrrd would pass over it."""
+    if not (field := _FIELD.fullmatch(line.strip())):
+        return line.strip()
+    name, value = field[1].strip().lower(), field[2]
+    name = _TWO_WORD_FIELDS.get(name, name)
+    if name in ("measurement frame", "space directions", "space origin"):
+        value = re.sub(r"\([^()]*\)", lambda vector: f" {''.join(vector[0].split())} ", value)
+    return f"{name}: {value.strip()}".strip()
+
+
 def space_to_ras(header: Header, notes: list[str]) -> Array:
     """The signs that take a vector in the header's ``space`` to RAS."""
     space = str(header.get("space", "")).lower().replace("_", "-").replace(" ", "-")
-    if signs := _PATIENT_SPACES.get(space.removesuffix("-time")):
-        return np.array(signs, dtype=float)
+    if named := _PATIENT_SPACE.fullmatch(space):
+        return np.array([1.0 if letter in "ras" else -1.0 for letter in named.groups()])
     notes.append(
         "The NRRD header names no anatomical space, so left-posterior-superior was assumed. "
         "Fibres follow the image, but the orientation labels may be wrong."
     )
-    return np.array(_LPS, dtype=float)
+    return np.array([-1.0, -1.0, 1.0])
 
 
 def world_gradients(header: Header, name: str, notes: list[str]) -> tuple[Array, Array] | None:
@@ -70,13 +84,18 @@ def world_gradients(header: Header, name: str, notes: list[str]) -> tuple[Array,
     # Each vector of the field is a column of the frame, so as rows they multiply from the right.
     frame = np.asarray(header["measurement frame"], dtype=float)
     with np.errstate(all="ignore"):
-        frame = frame / np.linalg.norm(frame, axis=-1, keepdims=True)
+        lengths = np.linalg.norm(frame, axis=-1, keepdims=True)
+        frame = frame / lengths
     if frame.shape != (3, 3) or not np.allclose(frame @ frame.T, np.eye(3), atol=0.05):
         raise NSHTError(
             f"The measurement frame of {name} is not three perpendicular vectors. Correct it."
         )
-    directions = directions @ frame * signs
-    return bvals, unit(directions)
+    if lengths.max() > 1.02 * lengths.min():
+        notes.append(
+            "The vectors of the NRRD measurement frame differ in length, as voxel sizes would. "
+            "Only their directions were used; if the gradients are meant to stretch, give --grad."
+        )
+    return bvals, unit(directions @ frame * signs)
 
 
 def gradients_from_keys(
@@ -95,6 +114,8 @@ def gradients_from_keys(
     if bool(entries["gradient"]) == bool(entries["b-matrix"]):
         raise NSHTError(f"Expected either DWMRI_gradient or DWMRI_B-matrix keys in {name}.")
     nominal = next((str(v) for key, v in keys.items() if key.lower() == "dwmri_b-value"), "")
+    if not nominal.strip():
+        raise NSHTError(f"{name} has no DWMRI_b-value. Add that key, with the highest b-value.")
     (highest_b,) = _values(nominal, 1, f"DWMRI_b-value in {name}")
     read = _from_vector if entries["gradient"] else _from_matrix
     rows: list[Array] = []
