@@ -143,3 +143,13 @@ def test_a_mask_that_does_not_fit_is_refused(small, shape, shift, value, message
     nib.save(nib.Nifti1Image(np.full(shape, value, np.uint8), affine), small.folder / "mask.nii")
     with pytest.raises(NSHTError, match=message):
         load_scan(small.path, mask=small.folder / "mask.nii")
+
+
+def test_a_damaged_sform_gives_way_to_the_qform_with_a_warning(small):
+    image = nib.Nifti1Image(small.data, small.affine)
+    image.set_qform(small.affine, 1)
+    content, path = image.to_bytes(), small.folder / "dwi.nii"
+    path.write_bytes(content[:280] + bytes(48) + content[328:])
+    scan = load_scan(path)
+    small.assert_same(scan)
+    assert "sform is damaged" in scan.warnings[0]

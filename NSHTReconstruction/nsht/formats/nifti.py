@@ -67,8 +67,7 @@ def _geometry(path: Path, header: Any) -> tuple[Array, tuple[str, ...]]:
     """The sform, else the qform, as in NiBabel and MRtrix3."""
     header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
     header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
-    forms = [_usable_form(path, header, name) for name in ("sform", "qform")]
-    sform, qform = forms
+    sform, qform = (_usable_form(path, header, name) for name in ("sform", "qform"))
     affine = sform if sform is not None else qform
     warnings: tuple[str, ...] = ()
     if affine is None:
@@ -77,6 +76,11 @@ def _geometry(path: Path, header: Any) -> tuple[Array, tuple[str, ...]]:
         warnings = (
             "The image states no orientation (no qform or sform). Its axes were taken to run "
             "left, anterior and superior, so left and right may be exchanged.",
+        )
+    elif sform is None and header["sform_code"] > 0:
+        warnings = (
+            "The image's sform is damaged, so its qform was used. Check the fibres against known "
+            "anatomy.",
         )
     elif sform is not None and qform is not None:
         first, second = voxel_frame(sform), voxel_frame(qform)
