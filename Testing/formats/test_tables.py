@@ -127,3 +127,9 @@ def test_mrtrix_reads_our_text_to_the_same_world_table(small, mrtrix):
     bvec.write_text(texts[1])
     printed = mrtrix("mrinfo", small.path, "-fslgrad", bvec, bval, "-dwgrad")
     np.testing.assert_allclose(parse_numbers(printed), np.c_[small.world, small.bvals], atol=1e-4)
+
+
+@pytest.mark.parametrize(("titles", "first"), [(",z,y,x", 0), ('"z","y","x"', 1)])
+def test_row_numbers_from_pandas_and_r_are_dropped(small, titles, first):
+    rows = (f"{n},{z},{y},{x}" for n, (x, y, z) in enumerate(small.bvecs, first))
+    np.testing.assert_allclose(tables.parse_bvecs("\n".join([titles, *rows])), small.bvecs)

@@ -26,6 +26,8 @@ _COMMA_NUMBER = re.compile(r"[+-]?(\d+(,\d+)?(e[+-]?\d+)?|nan)", re.I | re.A)
 _COMMENT = re.compile(r"#(?!N/A|(VALUE|DIV/0|REF|NUM|NULL)!|NAME\?)|//|^\s*%")
 # Round a lone number, brackets may be a spreadsheet's minus sign, so those stay and are refused.
 _BRACKETED = re.compile(r"\((?!\s*\d*[.,]?\d+([eE][+-]?\d+)?\s*\))(?P<inside>[^()]*)\)")
+# A table with no more rows than this may hold x, y, z and b as its rows.
+_MOST_COMPONENTS = 4
 _MISSING = ("na", "n/a")
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013", "-")
@@ -66,8 +68,8 @@ def parse_numbers(text: str, name: str = "The table") -> Array:
 def parse_table(text: str, name: str) -> tuple[list[str], Array]:
     """The words of the last title row, if any, and the numbers below it.
 
-    Comments, blank lines, titles and a leading row count are skipped. Cells are parted by white
-    space, commas or semicolons; a comma that parts no cells is a decimal comma.
+    Comments, blank lines, titles, a leading row count and untitled row numbers are skipped. Cells
+    are parted by white space, commas or semicolons; a comma that parts no cells is a decimal one.
     """
     lines = _content_lines(text)
     start = next((row for row, (_, line) in enumerate(lines) if not _is_title(line)), len(lines))
@@ -87,7 +89,18 @@ def parse_table(text: str, name: str) -> tuple[list[str], Array]:
                 f"{name}: line {number} has {len(row)} numbers but line {first} has {width}. "
                 "Every row must be equally long."
             )
-    return titles, np.array([row for _, row in rows], dtype=float)
+    numbers = np.array([row for _, row in rows], dtype=float)
+    return titles, numbers[:, 1:] if _has_untitled_index(titles, numbers) else numbers
+
+
+def _has_untitled_index(titles: list[str], numbers: Array) -> bool:
+    """pandas and R number the rows, in a first column that they give no title."""
+    count, width = numbers.shape
+    return (
+        0 < len(titles) == width - 1
+        and count > _MOST_COMPONENTS
+        and any(np.array_equal(numbers[:, 0], np.arange(count) + first) for first in (0, 1))
+    )
 
 
 def _content_lines(text: str) -> list[tuple[int, str]]:
