@@ -19,14 +19,13 @@ from nsht.formats.tables import (
     fsl_to_world,
     parse_bvals,
     parse_bvecs,
-    parse_mrtrix,
     world_to_fsl,
 )
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
 from nsht.pipeline.meaning import make_scan
 from nsht.pipeline.scan import Scan
-from nsht.pipeline.table_check import apply_table_fix
+from nsht.pipeline.table_check import apply_table_fix, check_fix_name
 
 
 def load_scan(
@@ -57,6 +56,7 @@ def load_scan(
     path = Path(path)
     if grad is not None and (bval is not None or bvec is not None):
         raise NSHTError("Give either --grad, or --bval and --bvec, not both.")
+    check_fix_name(fix_table)
     if _is_dicom(path):
         from nsht.formats.dicom import read_dicom
 
@@ -119,6 +119,7 @@ def _with_table_from_files(
     bvec: PathLike | None,
     grad: PathLike | None,
 ) -> StoredImage:
+    notes = list(image.warnings)
     for find in (sidecars.find_own, sidecars.find_inherited, sidecars.find_shared):
         if grad is not None or (bval and bvec):
             break
@@ -128,13 +129,14 @@ def _with_table_from_files(
             grad = find(path, "grad")
         # "data" is FSL's own name for the image that goes with them.
         if shared and sidecars.image_stem(path) != "data":
-            note = (
+            notes.append(
                 "The gradients come from the folder's bvals and bvecs files, which do not bear "
                 "the image's name. If they belong to another scan, give --bval and --bvec."
             )
-            image = replace(image, warnings=(*image.warnings, note))
     if grad is not None:
-        bvals, vectors = parse_mrtrix(read_text(grad), str(grad))
+        from nsht.formats.grad import read_grad
+
+        bvals, vectors = read_grad(Path(grad), notes)
         counts = [(grad, len(bvals), "rows")]
     elif bval and bvec:
         bvals = parse_bvals(read_text(bval), str(bval))
@@ -152,7 +154,7 @@ def _with_table_from_files(
                 f"{path} has {image.data.shape[3]} volumes but {source} has {count} {what}. "
                 "Check that they belong to the same scan."
             )
-    return replace(image, table=(bvals, vectors))
+    return replace(image, table=(bvals, vectors), warnings=tuple(notes))
 
 
 def _read_mask(path: PathLike, shape: tuple[int, ...], affine: Array) -> Array:

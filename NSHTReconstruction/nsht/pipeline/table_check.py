@@ -92,20 +92,24 @@ def check_table(scan: Scan) -> TableFix | None:
 
 def apply_table_fix(scan: Scan, name: str) -> Scan:
     """The scan with its directions flipped or swapped; a warning records it."""
+    check_fix_name(name)
     directions = scan.gradients.directions @ _fix_matrix(name, fsl_frame(scan.affine)).T
     note = f"As asked, the gradient table was used with {_in_words(name)} ({name})."
     table = GradientTable(scan.gradients.bvals, directions)
     return replace(scan, gradients=table, warnings=(*scan.warnings, note))
 
 
-def _fix_matrix(name: str, image_frame: Array) -> Array:
-    """What a fix does to world vectors. Its x, y and z are a .bvec's rows, or else R, A and S."""
-    if name.removeprefix(_WORLD) not in _FIXES:
+def check_fix_name(name: str | None) -> None:
+    if name is not None and name.removeprefix(_WORLD) not in _FIXES:
         steps = ", ".join(filter(None, [*_FLIPS, *_ORDERS]))
         raise NSHTError(
-            f"{name!r} is not a table fix. Give one of {steps}, "
-            "or a swap or order and then a flip, as in swap-xy,flip-x."
+            f"{name!r} is not a table fix. Give one of {steps}, or a swap or order and then a "
+            f"flip, as in swap-xy,flip-x. For world axes, begin with {_WORLD}."
         )
+
+
+def _fix_matrix(name: str, image_frame: Array) -> Array:
+    """What a fix does to world vectors. Its x, y and z are a .bvec's rows, or else R, A and S."""
     frame = np.eye(3) if name.startswith(_WORLD) else image_frame
     return frame @ _FIXES[name.removeprefix(_WORLD)] @ frame.T
 

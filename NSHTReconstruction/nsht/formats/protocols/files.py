@@ -1,6 +1,7 @@
 """Save a protocol in any format, and load one from any."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -65,6 +66,7 @@ FORMATS = {
     "csv": Format("CSV", "protocol.csv", _one_file(records.write_csv), records.read_csv),
     "json": Format("JSON", "protocol.json", _one_file(records.write_json), records.read_json),
 }
+_FIXED_NAMES = {philips.FILE_NAME: "philips", "diffusionvectors.txt": "siemens"}
 # Every vendor uses .txt, so that suffix alone says nothing.
 _BY_SUFFIX = {
     **{Path(entry.file_name).suffix: key for key, entry in FORMATS.items() if key != "philips"},
@@ -142,8 +144,7 @@ def _format(key: str) -> Format:
 
 
 def _named_format(path: Path) -> str | None:
-    fixed_names = {philips.FILE_NAME: "philips", "diffusionvectors.txt": "siemens"}
-    return fixed_names.get(path.name.lower()) or _BY_SUFFIX.get(path.suffix.lower())
+    return _FIXED_NAMES.get(path.name.lower()) or _BY_SUFFIX.get(path.suffix.lower())
 
 
 def _is_scan(path: Path) -> bool:
@@ -157,23 +158,26 @@ def _is_scan(path: Path) -> bool:
     return is_dicom or sidecars.image_stem(path) != path.name
 
 
-def _evident_format(source: Source) -> str | None:
-    text, named = source.text, _named_format(source.path)
-    if analysis.FSL_ENDING.search(source.path.name):
-        return "fsl"
+def marked_format(path: Path, text: str) -> str | None:
+    """The format, if the file bears a mark that no plain table of x y z b would."""
     if text.lstrip().startswith("{"):
         return "json"
     for key, sign in (
         ("siemens", siemens.SECTION),
         ("nrrd", analysis.NRRD_KEY),
         ("camino", analysis.CAMINO_VERSION),
+        ("ge", ge.FIRST_BLOCK),
     ):
         if sign.search(text):
             return key
-    if named:
-        return named
-    if records.VERSION_TITLE.search(text):
+    # A protocol's name, in a comment or on Philips's first line, may hold any words.
+    if records.VERSION_TITLE.search(re.sub("#.*", "", text)) and not philips.NAME_LINE.match(text):
         return "csv"
-    if philips.NAME_LINE.match(text):
-        return "philips"
-    return "ge" if ge.FIRST_BLOCK.search(text) else None
+    return _FIXED_NAMES.get(path.name.lower())
+
+
+def _evident_format(source: Source) -> str | None:
+    if analysis.FSL_ENDING.search(source.path.name):
+        return "fsl"
+    evident = marked_format(source.path, source.text) or _named_format(source.path)
+    return evident or ("philips" if philips.NAME_LINE.match(source.text) else None)
