@@ -147,6 +147,20 @@ def test_bad_scans_are_reported_and_the_rest_are_done(tmp_path, capsys):
     assert tmp_path.name not in page
 
 
+def test_a_run_of_one_participant_keeps_what_the_page_said_of_the_others(finished):
+    add_scan(finished / "raw", "sub-03").write_bytes(b"not an image")
+    assert batch(finished) == 1
+    add_scan(finished / "raw", "sub-04")
+    assert batch(finished, "--participant-label", "02", "--fix-table", "flip-x", "--update") == 0
+    page = (finished / "out/index.html").read_text(encoding="utf-8")
+    assert "4 scans: 1 failed, 1 not run, 1 done, 1 already done" in page
+    assert "sub-03_dwi.nii.gz has no whole NIfTI header" in page
+
+    add_scan(finished / "raw", "sub-03")
+    assert batch(finished, "--participant-label", "03") == 0
+    assert not list(finished.glob("out/**/*failure*"))
+
+
 @pytest.mark.parametrize("how", ["terminate", "kill"])
 def test_stopping_a_batch_stops_its_scans_and_it_resumes(tmp_path, how):
     for name in NAMES:
@@ -172,7 +186,11 @@ def test_stopping_a_batch_stops_its_scans_and_it_resumes(tmp_path, how):
         ("new", ["--lmax", "3"], "even number"),
         ("new", ["--mask", "absent.nii"], "absent.nii"),
         ("new", ["--participant-label", "01,7"], "sub-7"),
-        ("new", ["--scheduler", ""], "empty"),
+        ("new", ["--mask", __file__], "not a NIfTI"),
+        ("new", ["--fix-table", "flipx"], "not a table fix"),
+        ("new", ["--scheduler", ""], "no scheduler's address"),
+        ("new", ["--scheduler", "tpc://127.0.0.1:8786"], "no scheduler's address"),
+        ("new", ["--scheduler", "127.0.0.1"], "no scheduler's address"),
         ("new", ["--scheduler", "", "--jobs", "2"], "--jobs"),
     ],
 )

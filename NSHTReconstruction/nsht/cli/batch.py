@@ -62,9 +62,8 @@ def command(
     if jobs and scheduler is not None:
         raise NSHTError("Leave out --jobs: with --scheduler, each worker thread takes one scan.")
     settings, files = take_settings(options)
-    if absent := [path for path in files.values() if not path.is_file()]:
-        raise NSHTError(f"There is no file {absent[0]}. Check its name.")
     recipe = Recipe(settings, {k: v.absolute() for k, v in files.items()}, options, not no_compress)
+    recipe.check()
     local = nullcontext(partial(run_locally, at_once=jobs or 1))
     cores_each = max(1, min(available_cores() // (jobs or 1), 8)) if scheduler is None else 1
 

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from nsht.cohort.dataset import find_sources, of_participants
 from nsht.cohort.job import Job, Recipe
 from nsht.cohort.outcome import Outcome, Status
 from nsht.cohort.page import quality_page
-from nsht.cohort.runners import Runner, run_locally
+from nsht.cohort.runners import Answer, Runner, run_locally
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_file
 
@@ -40,14 +40,16 @@ def run_batch(
     chosen = of_participants(sources, participants)
     derivatives.claim_folder(output, dataset, force)
     jobs = {source: Job(source, output, recipe, threads) for source in sources}
-    outcomes = {source: _standing(job) for source, job in jobs.items()}
+    outcomes = {source: _standing(jobs[source]) for source in chosen}
     redone = set(Status) if force else {Status.WAITING, *([Status.OUTDATED] if update else [])}
     due = {source: jobs[source] for source in chosen if outcomes[source].status in redone}
     for job in due.values():
         derivatives.remove_leftovers(job)
 
     def write_page() -> float:
-        page = quality_page(list(outcomes.values())).encode(errors="backslashreplace")
+        # The others are looked at afresh, since a run beside this one may be making them.
+        everyone = [outcomes.get(source) or _bystander(job) for source, job in jobs.items()]
+        page = quality_page(everyone).encode(errors="backslashreplace")
         write_file(output / derivatives.PAGE, page, force=True)
         return time.monotonic()
 
@@ -59,11 +61,7 @@ def run_batch(
     try:
         with closing(runner(list(due.values()))) as answers:
             for count, (job, answer) in enumerate(answers, len(settled) + 1):
-                outcomes[job.source] = (
-                    _failure(job, answer["error"])
-                    if "error" in answer
-                    else Outcome(job.source, Status.DONE, answer["report"])
-                )
+                outcomes[job.source] = _concluded(job, answer)
                 tell(outcomes[job.source], count, len(chosen))
                 if time.monotonic() - written > _PAGE_SECONDS:
                     written = write_page()
@@ -72,8 +70,24 @@ def run_batch(
     return [outcomes[source] for source in chosen]
 
 
-def _standing(job: Job) -> Outcome:
-    """What an earlier run left for this scan."""
+def _concluded(job: Job, answer: Answer) -> Outcome:
+    if "error" not in answer:
+        return Outcome(job.source, Status.DONE, answer["report"])
+    outcome = _failure(job, answer["error"])
+    derivatives.record_failure(job, outcome.message)
+    return outcome
+
+
+def _bystander(job: Job) -> Outcome:
+    """How a scan stands that was not asked for. Another's table fix says nothing about it."""
+    outcome = _standing(job, ignored=job.recipe.reading)
+    if outcome.status is Status.WAITING and (message := derivatives.recorded_failure(job)):
+        return Outcome(job.source, Status.FAILED, message=message)
+    return outcome
+
+
+def _standing(job: Job, ignored: Collection[str] = ()) -> Outcome:
+    """What an earlier run left for this scan; the ``ignored`` options may differ."""
     try:
         wanted, report = job.fingerprint(), derivatives.saved_report(job)
     except NSHTError as error:
@@ -83,7 +97,9 @@ def _standing(job: Job) -> Outcome:
     saved = report["batch"]["fingerprint"]
     # An option that a later version adds must not put every earlier result out of date.
     changed = [
-        key for key, value in saved["options"].items() if wanted["options"].get(key) != value
+        key
+        for key, value in saved["options"].items()
+        if key not in ignored and wanted["options"].get(key) != value
     ]
     changed += [
         f"the {'image' if role == 'path' else role} file"

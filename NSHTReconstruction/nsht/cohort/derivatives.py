@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -113,9 +114,21 @@ def save(
     finally:
         if not was_busy:
             _busy_marker(job).unlink(missing_ok=True)
-    for file in superseded:
+    for file in (*superseded, _failure_path(job)):
         file.unlink(missing_ok=True)
     return report
+
+
+def record_failure(job: Job, message: str) -> None:
+    """Keep why the scan failed, for the page of a later run that does not try it again."""
+    record = {"format_version": _BATCH_FORMAT_VERSION, "error": message}
+    # The cause may be a full disk, which must not stop the other scans.
+    with suppress(NSHTError):
+        write_file(_failure_path(job), _json(record), force=True)
+
+
+def recorded_failure(job: Job) -> str:
+    return str(_read(_failure_path(job), "error") or "")
 
 
 def remove_leftovers(job: Job) -> None:
@@ -127,6 +140,10 @@ def remove_leftovers(job: Job) -> None:
 
 def _named(job: Job, ending: str) -> Path:
     return job.output / job.source.folder / f"{job.source.name}_model-nsht_{ending}"
+
+
+def _failure_path(job: Job) -> Path:
+    return _named(job, "failure.json")
 
 
 def _busy_marker(job: Job) -> Path:

@@ -8,7 +8,9 @@ from typing import Any
 
 from nsht.cohort.dataset import Source
 from nsht.errors import NSHTError
+from nsht.formats.images import read_image
 from nsht.pipeline.settings import Settings
+from nsht.pipeline.table_check import check_fix_name
 
 _LARGEST_HASHED = 1 << 20
 
@@ -21,6 +23,12 @@ class Recipe:
     files: dict[str, Path] = field(default_factory=dict)
     reading: dict[str, str | None] = field(default_factory=dict)
     compress: bool = True
+
+    def check(self) -> None:
+        """Refuse once what would fail every scan in turn."""
+        check_fix_name(self.reading.get("fix_table"))
+        for path in self.files.values():
+            read_image(path)
 
 
 @dataclass(frozen=True)

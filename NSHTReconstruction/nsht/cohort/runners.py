@@ -81,8 +81,7 @@ def run_locally(jobs: Sequence[Job], at_once: int = 1) -> Answers:
 def dask_runner(address: str) -> Iterator[Runner]:
     """Connects at once, so that a wrong address is found before anything is written."""
     distributed = require("distributed", "distributed", "Running on a cluster")
-    if not address.strip():
-        raise NSHTError("The scheduler's address is empty. Give one such as tcp://HOST:8786.")
+    _check_address(distributed, address)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -91,6 +90,16 @@ def dask_runner(address: str) -> Iterator[Runner]:
         ) from error
     with client:
         yield partial(_run_on_dask, distributed, client)
+
+
+def _check_address(distributed: Any, address: str) -> None:
+    """A Client that cannot parse its address hangs at exit, and then prints a traceback."""
+    try:
+        host, _ = distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host = ""
+    if not host.strip():
+        raise NSHTError(f"{address!r} is no scheduler's address. Give one such as tcp://HOST:8786.")
 
 
 def _run_on_dask(distributed: Any, client: Any, jobs: Sequence[Job]) -> Answers:

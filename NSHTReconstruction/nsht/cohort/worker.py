@@ -55,7 +55,6 @@ def _beat(finished: threading.Event) -> None:
     try:
         while not finished.wait(_HEARTBEAT_SECONDS):
             os.write(sys.stdout.fileno(), b"\n")
-
     except OSError:
         _thread.interrupt_main()
 
