@@ -171,6 +171,12 @@ def test_six_directions_fall_back_on_other_evidence_or_say_so(baselines, air, so
         assert report["sigma"] == pytest.approx(phantom.sigma, rel=0.1)
 
 
+def test_a_sigma_in_the_wrong_units_gets_a_warning():
+    scan, _ = scanned(TABLES["nsht"])
+    assert reconstruct(scan, Settings(sigma=40)).report["warnings"] == []
+    assert "the scan suggests 3" in reconstruct(scan, Settings(sigma=0.03)).report["warnings"][0]
+
+
 def test_a_noise_map_is_used_voxel_by_voxel():
     scan, _ = scanned(TABLES["nsht"])
     sigma_map = np.full(scan.shape, 20.0)

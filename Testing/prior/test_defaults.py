@@ -7,6 +7,7 @@ from dipy.reconst.csdeconv import ConstrainedSphericalDeconvModel
 from dipy.reconst.shm import convert_sh_descoteaux_tournier
 
 from nsht.odf.peaks import find_peaks
+from nsht.sampling.rings import RingScheme
 from nsht.validation.experiments import COMPANY, ROUND_TISSUES
 from nsht.validation.tissues import OTHER_TISSUES, crossing, single_fibre
 from nsht.validation.trial import FOUR_SHELLS, ONE_SHELL, Trial, peak_counts, resolved_share
@@ -50,8 +51,9 @@ def test_sixty_degree_crossings_are_resolved(scheme, company):
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_the_fibre_odf_resolves_45_degrees_as_well_as_dipy_given_the_true_response():
-    trial = Trial(ONE_SHELL, crossing(45), 20, 1000, (single_fibre(),), SEED)
+@pytest.mark.parametrize("company", [(), (single_fibre(),)], ids=["alone", "with single fibres"])
+def test_the_fibre_odf_resolves_45_degrees_as_well_as_dipy_given_the_true_response(company):
+    trial = Trial(ONE_SHELL, crossing(45), 20, 1000, company, SEED)
     table = gradient_table(trial.scan.gradients.bvals, bvecs=trial.scan.gradients.directions)
     model = ConstrainedSphericalDeconvModel(table, (np.array([1.7e-3, 0.3e-3, 0.3e-3]), 1.0))
     theirs = convert_sh_descoteaux_tournier(model.fit(trial.scan.data[:1000, 0, 0]).shm_coeff)
@@ -92,3 +94,26 @@ def test_a_lesion_too_small_to_shape_the_prior_stays_round(scheme):
     white_matter = (crossing(60), single_fibre()) * 50
     trial = Trial(scheme, ROUND_TISSUES["lesion"], 20, 100, white_matter, SEED)
     assert np.mean(peak_counts(trial.fit("peaks")) > 0) < 0.05
+
+
+@pytest.mark.parametrize(("coils", "snr"), [(4, 20), (8, 20), (32, 40)])
+@pytest.mark.parametrize("tissue", ["three fibres", "dispersion"])
+def test_the_default_holds_for_many_coils(tissue, coils, snr):
+    trial = Trial(ONE_SHELL, OTHER_TISSUES[tissue], snr, 300, seed=SEED, coils=coils)
+    assert over_the_paper(trial) <= 1.1
+
+
+@pytest.mark.parametrize("sigma", ["auto", 0.8 / 20, 1 / 20])
+@pytest.mark.parametrize("tissue", ROUND_TISSUES)
+@pytest.mark.parametrize(
+    "scheme", [RingScheme(1000, (4,)), RingScheme(1000, (6,)), ONE_SHELL], ids=str
+)
+def test_an_inexact_sigma_invents_few_fibres(scheme, tissue, sigma):
+    trial = Trial(scheme, ROUND_TISSUES[tissue], 20, 500, COMPANY, SEED)
+    assert np.mean(peak_counts(trial.fit("peaks", sigma=sigma)) > 0) < 0.1
+
+
+@pytest.mark.parametrize("limits", [(8,), (4, 8), (4, 6, 8), (2, 4, 6, 8)])
+def test_a_lesions_fibre_odf_is_too_low_to_track(limits):
+    trial = Trial(RingScheme(3000, limits), ROUND_TISSUES["lesion"], 20, 200, COMPANY, SEED)
+    assert np.quantile(np.linalg.norm(trial.fit("fod"), axis=0), 0.97) < 0.02

@@ -13,7 +13,7 @@ from nsht.odf.peaks import PEAK_COUNT, find_peaks
 from nsht.transforms.layout import Layout
 
 _EXCESSES = np.geomspace(0.05e-3, 3e-3, 60)
-_MOST_VOXELS = 300
+_FEWEST_VOXELS, _MOST_VOXELS = 10, 300
 _ROUNDS = 3
 
 
@@ -26,30 +26,39 @@ def typical_response(layout: Layout, lmax: int) -> Array:
 def estimate_response(layout: Layout, samples: Array, lmax: int) -> Array:
     """Alternate between finding the fibres of anisotropic voxels and fitting their signal.
 
-    Voxels with one strong fibre are preferred, but a crossing is fitted as the crossing it is, so
-    a scan with no single fibres still gives one fibre's response.
+    Single fibres and resolved crossings each give a response. A crossing that passes for one
+    fibre can only blunt it, so the sharper is taken.
     """
     response = typical_response(layout, lmax)
-    count = min(_MOST_VOXELS, max(samples.shape[1] // 3, min(samples.shape[1], 10)))
+    count = min(_MOST_VOXELS, max(samples.shape[1] // 3, min(samples.shape[1], _FEWEST_VOXELS)))
     for _ in range(_ROUNDS):
         peaks = find_peaks(Deconvolver(layout, response)(samples)).reshape(PEAK_COUNT, 3, -1)
         heights = np.linalg.norm(peaks, axis=1)
-        best = np.argsort(heights[1] - heights[0])[:count]
-        best = best[heights[0, best] > 0]
-        if not len(best):
-            break
-        peaks, heights = peaks[..., best], heights[:, best]
-        cosines = np.einsum(
-            "si,piv->spv", layout.directions, peaks / np.maximum(heights, 1e-30)[:, None]
-        )
-        shares = heights / heights.sum(axis=0)
-        response = np.array(
-            [
-                _fit_shell(b, cosines[rows], shares, samples[rows][:, best], lmax)
-                for b, rows in zip(layout.shell_bvals, layout.shell_averages > 0, strict=True)
-            ]
-        )
+        strongest = np.argsort(-heights.sum(axis=0))
+        fibres = np.count_nonzero(heights, axis=0)[strongest]
+        groups = [strongest[fibres == number][:count] for number in (1, 2)]
+        found = [
+            _fit(layout, peaks[..., group], samples[:, group], lmax)
+            for group in groups
+            if len(group) > count / 2
+        ]
+        response = min(found, key=lambda zonal: zonal[-1, 1] / zonal[-1, 0], default=response)
     return response
+
+
+def _fit(layout: Layout, peaks: Array, samples: Array, lmax: int) -> Array:
+    heights = np.linalg.norm(peaks, axis=1)
+    axes = peaks / np.maximum(heights, 1e-30)[:, None]
+    cosines, shares = (
+        np.einsum("si,piv->spv", layout.directions, axes),
+        heights / heights.sum(axis=0),
+    )
+    return np.array(
+        [
+            _fit_shell(b, cosines[rows], shares, samples[rows], lmax)
+            for b, rows in zip(layout.shell_bvals, layout.shell_averages > 0, strict=True)
+        ]
+    )
 
 
 def _fit_shell(b: float, cosines: Array, shares: Array, samples: Array, lmax: int) -> Array:

@@ -33,7 +33,7 @@ def learn_prior(scan: Scan, plan: Plan, sigma: Sigma, coils: int) -> PriorEstima
     components = components_of(plan.layout, plan.prior_limits)
     values, noise = _surveyed(scan, plan, sigma)
     few = np.s_[..., :: 1 + len(noise) // _MOST_FOR_CLASSES]
-    return PriorEstimator(plan.layout, components, coils, values[few], noise[few], sigma.estimated)
+    return PriorEstimator(plan.layout, components, coils, values[few], noise[few])
 
 
 @per_scan

@@ -1,6 +1,6 @@
 """A scan with settings, ready to be reconstructed voxel by voxel."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -40,12 +40,10 @@ class Model:
         self.scan, self.settings = scan, settings
         self.plan = make_plan(scan, settings.method, settings.lmax, settings.shells)
         self.block_size = max(256, _BLOCK_VALUES // len(self.plan.layout.volumes))
-        needs_noise = (
-            settings.denoise
-            or isinstance(settings.lambda_angular, str)
-            or not {"fod", "fod_peaks"}.isdisjoint(settings.outputs)
+        self._deconvolves = not {"fod", "fod_peaks"}.isdisjoint(settings.outputs)
+        self._uses_noise = (
+            settings.denoise or isinstance(settings.lambda_angular, str) or self._deconvolves
         )
-        self._uses_noise = needs_noise
         self._denoiser = None
         if settings.denoise and (self.sigma.known or settings.sigma == "voxel"):
             self._denoiser = Denoiser(settings.coils, update_sigma=settings.sigma == "voxel")
@@ -127,10 +125,9 @@ class Model:
         return NonNegativeFit(self.plan.layout)
 
     def _fibre_odf(self, estimate: Estimate) -> Array:
-        fod = self._deconvolver(estimate.samples())
-        # Deconvolution would make fibres of the noise in a voxel that has none.
-        fod[1:] *= estimate.evidence() ** 2
-        return fod
+        # Deconvolution would make fibres of the noise in a voxel that has none, and a ball of its
+        # mean signal, which tractography would cross.
+        return self._deconvolver(estimate.samples()) * estimate.evidence() ** 2
 
     def _make_estimator(self) -> Estimator:
         settings, layout = self.settings, self.plan.layout
@@ -164,27 +161,26 @@ class Model:
             response = typical_response(layout, self._fod_lmax)
         return Deconvolver(layout, response)
 
+    def _warnings(self) -> Iterator[str]:
+        settings = self.settings
+        if self._uses_noise:
+            yield from self.sigma.doubts(self.scan, settings.coils)
+            if not self.sigma.known:
+                off = ", and denoising is off" if settings.denoise and not self._denoiser else ""
+                yield f"Without σ, an SNR of {ASSUMED_SNR} is assumed{off}."
+        if settings.lambda_radial and settings.lambda_angular == "auto":
+            yield "The radial λ is not used, because the angular λ is automatic."
+        elif settings.lambda_radial and not self.plan.layout.radial:
+            yield "The radial λ is not used, because there is one shell."
+        if self._deconvolves and self._response is None:
+            yield "No fibres were found to learn a response from; a typical one is used."
+
     @cached_property
     def report(self) -> dict[str, Any]:
         """What was done and why, as ``report.json`` holds it."""
         settings, layout = self.settings, self.plan.layout
-        warnings = [*self.scan.warnings, *self.plan.warnings]
         sigma = self.sigma if self._uses_noise or not isinstance(settings.sigma, str) else None
-        if sigma and not sigma.known:
-            warnings.append(
-                "The noise level σ could not be estimated, so "
-                + ("denoising is off and " if settings.denoise and not self._denoiser else "")
-                + f"an SNR of {ASSUMED_SNR} is assumed. Give σ if you know it."
-            )
-        if settings.lambda_radial is not None and settings.lambda_angular == "auto":
-            warnings.append("The radial λ is not used, because the angular λ is automatic.")
-        response = None
-        if not {"fod", "fod_peaks"}.isdisjoint(settings.outputs):
-            response = self._response
-            if response is None:
-                warnings.append(
-                    "No fibres were found to learn a response from; a typical one is used."
-                )
+        response = self._response if self._deconvolves else None
         return {
             "format_version": FORMAT_VERSION,
             "software": f"nsht {__version__}",
@@ -208,5 +204,5 @@ class Model:
             "basis": "mrtrix3",
             "frame": "RAS",
             "settings": settings.to_dict(),
-            "warnings": warnings,
+            "warnings": [*self.scan.warnings, *self.plan.warnings, *self._warnings()],
         }

@@ -47,12 +47,16 @@ def estimate_noise(scan: Scan, coils: int) -> NoiseLevel:
 
     residual, leak = _from_residuals(scan, finite(voxels.tissue, weighted), coils)
 
+    clean = residual if leak < _CLEAN_RESIDUALS else None
+    repeats = sigma_from_repeats(finite(voxels.tissue, table.baselines), coils)
+
     def estimates() -> Iterator[tuple[str, float | None]]:
-        yield "residuals", residual if leak < _CLEAN_RESIDUALS else None
-        yield (
-            "repeated baselines",
-            sigma_from_repeats(finite(voxels.tissue, table.baselines), coils),
-        )
+        # Signal inflates residuals and pulsation inflates repeats, so the lower is the truer,
+        # unless it is so low that the baselines must have been averaged or copied.
+        if clean and repeats and 0.6 * clean < repeats < 0.95 * clean:
+            yield "repeated baselines", repeats
+        yield "residuals", clean
+        yield "repeated baselines", repeats
         yield "background", sigma_from_background(finite(voxels.background, weighted), coils)
         yield "residuals", residual if leak < _USABLE_RESIDUALS else None
 

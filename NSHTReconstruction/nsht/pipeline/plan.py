@@ -49,13 +49,17 @@ def make_plan(
     shells = _chosen_shells(scan.gradients.shells, bvals)
     match = match_ring_scheme(shells, scan.gradients.bvals)
     on_rings = match if match and match.exact else None
+    if len(shells) < len(scan.gradients.shells):
+        # Part of a scheme may resemble another that nobody meant.
+        match = on_rings
     supported = on_rings.scheme.lmax if on_rings else _supported(shells)
     if lmax is None:
         limits = supported if on_rings else tuple(min(s, DEFAULT_HIGHEST_LMAX) for s in supported)
         if not max(limits):
             raise NSHTError(
-                f"Orientations need 6 well-spread directions on a shell, and this scan has at most "
-                f"{max(shell.axis_count for shell in shells)}. Ask for L=0 to fit its mean alone."
+                "Orientations need 6 directions on a shell, spread over the sphere; this scan's "
+                f"{max(shell.axis_count for shell in shells)} are too few or too close to a plane "
+                "or cone. Ask for L=0 to fit its mean alone."
             )
     else:
         if isinstance(lmax, tuple) and bvals and len(lmax) == len(bvals):

@@ -10,6 +10,7 @@ from nsht.pipeline.model import Model
 from nsht.pipeline.result import Reconstruction
 from nsht.pipeline.scan import Scan
 from nsht.pipeline.settings import Settings
+from nsht.pipeline.survey import survey
 from nsht.pipeline.table_check import check_table
 from nsht.pipeline.threads import run_tasks, worker_threads
 
@@ -26,9 +27,13 @@ def reconstruct(
 
     ``progress`` receives the fraction done. Setting ``cancel`` raises ``CancelledError``.
     """
+    if not isinstance(scan, Scan):
+        raise NSHTError(f"reconstruct takes a Scan, not a {type(scan).__name__}. Use load_scan.")
     with worker_threads(threads) as workers:
         model = Model(scan, settings or Settings())
         report = dict(model.report)
+        if not len(survey(scan).tissue):
+            report["warnings"] = [*report["warnings"], "The baseline holds no signal."]
         if fix := check_table(scan):
             report["warnings"] = [*report["warnings"], fix.message]
         inside = np.flatnonzero(model.mask.ravel(order="F"))

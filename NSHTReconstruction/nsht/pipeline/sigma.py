@@ -13,6 +13,7 @@ from nsht.pipeline.settings import Settings
 from nsht.pipeline.survey import survey
 
 ASSUMED_SNR = 30
+_MOST_DISAGREEMENT = 2.5
 _LOWEST, _HIGHEST = 1e-5, 1e3
 
 
@@ -36,9 +37,17 @@ class Sigma:
     def known(self) -> bool:
         return self.source != "unknown"
 
-    @property
-    def estimated(self) -> bool:
-        return self.source not in ("given", "noise map")
+    def doubts(self, scan: Scan, coils: int) -> list[str]:
+        """Warnings about this level."""
+        if not self.known:
+            return ["The noise level σ could not be estimated. Give σ if you know it."]
+        found = estimate_noise(scan, coils).sigma
+        if found and not 1 / _MOST_DISAGREEMENT < self.value / found < _MOST_DISAGREEMENT:
+            return [
+                f"σ was given as {self.value:.4g}, but the scan suggests {found:.4g}. "
+                "Check that it is in the scan's own intensity units."
+            ]
+        return []
 
     def relative(self, scan: Scan, voxels: Array | slice, baseline: Array) -> Array:
         """sigma / S0 for these voxels."""

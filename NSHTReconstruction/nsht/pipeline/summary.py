@@ -23,9 +23,7 @@ def summarise(scan: Scan, settings: Settings | None = None) -> dict[str, Any]:
     if max(plan.supported):
         plan = make_plan(scan, "auto", None, None)
     sigma, fix, match = Sigma.of(scan, settings), check_table(scan), plan.match
-    warnings = [*scan.warnings, *plan.warnings]
-    if not sigma.known:
-        warnings.append("The noise level σ could not be estimated. Give σ if you know it.")
+    warnings = [*scan.warnings, *plan.warnings, *sigma.doubts(scan, settings.coils)]
     if fix:
         warnings.append(fix.message)
     return {
@@ -92,11 +90,14 @@ def report_lines(report: dict[str, Any]) -> list[str]:
         "prior": "automatic, from the noise level and a tissue prior weighted by this scan",
         "gfa": "for each voxel, from its GFA",
     }.get(report["regulariser"], settings["lambda_angular"])
+    if report["zeta"] and report["regulariser"] != "prior":
+        regulariser = f"{regulariser}; radial {settings['lambda_radial'] or 0}"
+    update = ", with σ updated in each voxel" if settings["sigma"] == "voxel" else ""
     return [
         f"Method: {METHOD_NAMES[report['method']]} ({report['reason']})",
         f"Shells: {shells}",
         f"λ: {regulariser}",
-        f"{_noise_line(report)}; denoising {'on' if report['denoised'] else 'off'}",
+        f"{_noise_line(report)}; denoising {'on' + update if report['denoised'] else 'off'}",
     ]
 
 

@@ -18,9 +18,12 @@ _SPECTRA = ((1, 1, 1, 1), (1, 0.05, 0.005, 0.001), (1, 0.3, 0.1, 0.03))
 _CROSSING_SPECTRA = ((0.5, 1, 1, 2), (0.3, 1, 0.5, 0.5), (0.01, 1, 1, 1))
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
-# Parallel imaging, motion and pulsation leave some voxels far noisier than the scan's estimate.
-_NOISE_VARIANCES = (1, 0.5, 2, 4, 10)
-_LEARNED_CLASSES = 14
+# Parallel imaging, motion and pulsation leave some voxels far noisier than sigma says, and noise
+# that is not allowed for passes for fibres.
+_NOISE_VARIANCES = (1, 1.4, 2, 4, 10)
+# With fewer components than this, noise cannot be told from anisotropy.
+_FEWEST_TO_JUDGE_NOISE = 10
+_LEARNED_CLASSES = 24
 # Classes are weighted apart at these levels of sqrt(mean S/S0): a bright lesion is then not
 # judged by the white matter round it.
 _LEVELS = np.linspace(0, 1, 25, dtype=np.float32)[:, None]
@@ -58,12 +61,10 @@ class Classes:
 class ClassPrior:
     """Classes and their weights, learned by maximum likelihood from a scan's voxels.
 
-    ``means`` is each voxel's mean S/S0. With ``uneven``, noise may differ between classes.
+    ``means`` is each voxel's mean S/S0.
     """
 
-    def __init__(
-        self, components: Components, energies: Array, means: Array, spare: int, uneven: bool
-    ) -> None:
+    def __init__(self, components: Components, energies: Array, means: Array, spare: int) -> None:
         # Where the directions leave gaps, artefacts would pass for crossings and tilt the fibres.
         powers = np.array(_SPECTRA + (_CROSSING_SPECTRA if components.covers_sphere else ()))
         spectra = powers[:, np.minimum(np.arange(components.degree_shares.shape[1]), 3)]
@@ -72,10 +73,11 @@ class ClassPrior:
         # Strengths beyond any voxel's would only cost time.
         strengths = _STRENGTHS[: 2 + np.searchsorted(_STRENGTHS, 2 * energies.max(initial=0))]
         tissues = np.vstack([0 * spectra[0], *(np.outer(strengths, s) for s in spectra)])
-        levels = _NOISE_VARIANCES if uneven else _NOISE_VARIANCES[:1]
+        judged = len(components.variance) + spare >= _FEWEST_TO_JUDGE_NOISE
+        levels = _NOISE_VARIANCES if judged else _NOISE_VARIANCES[:1]
         signal, noise = np.tile(tissues, (len(levels), 1)), np.repeat(levels, len(tissues))
         shares = likeliest_weights(Classes.of(signal, noise, spare).likelihoods(energies))
-        learned = np.argsort(shares)[-_LEARNED_CLASSES * (2 if uneven else 1) :]
+        learned = np.argsort(shares)[-_LEARNED_CLASSES:]
         learned = learned[shares[learned] > 1e-4]
 
         reserve = np.outer([0, *_STRENGTHS[1::2]], spectra[0])

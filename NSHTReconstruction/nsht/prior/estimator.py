@@ -48,7 +48,6 @@ class PriorEstimator:
     """A matrix in, a gain for each component and voxel, and a matrix out.
 
     The prior is learned from ``attenuation`` (samples, voxels) with noise levels ``noise``.
-    ``uneven_noise`` says that those are only typical of the scan.
     """
 
     def __init__(
@@ -58,14 +57,12 @@ class PriorEstimator:
         coils: int,
         attenuation: Array,
         noise: Array,
-        uneven_noise: bool,
     ) -> None:
         self._moments = magnitude_moments(coils)
         self._anisotropic = slice(len(components.isotropic), None)
         self._rows = np.vstack([components.isotropic, components.anisotropic]).astype(np.float32)
         self._columns = np.ascontiguousarray(self._rows.T)
-        # An estimate of the noise can be checked against what the components leave over.
-        self._spare = len(attenuation) - len(self._rows) if uneven_noise else 0
+        self._spare = len(attenuation) - len(self._rows)
         averages = layout.shell_averages
         self._averages = averages.astype(np.float32)
         self._counts = np.sum(averages > 0, axis=1, keepdims=True, dtype=np.float32)
@@ -80,7 +77,7 @@ class PriorEstimator:
 
         energies, _ = self._energies(self._rows @ attenuation, attenuation, noise)
         means = attenuation.mean(axis=0)
-        self._classes = ClassPrior(components, energies, means, self._spare, uneven_noise)
+        self._classes = ClassPrior(components, energies, means, self._spare)
         # Components that this scan's voxels shrink to nothing are left out of the denoising loop.
         largest = self._classes.gains(energies, means).max(axis=1, initial=0)
         self._felt = (
@@ -114,12 +111,13 @@ class PriorEstimator:
         odds = self._spread(np.maximum(information**2, 1 / _MOST_BOOST))
         raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
         unresolved = np.einsum("cv,cv->v", raised, 1 - raised) / len(attenuation)
-        felt = self._felt
-        samples, _ = replace(
+        brief = replace(
             denoiser, tolerance=_TOLERANCE, most_iterations=_MOST_ITERATIONS, momentum=_MOMENTUM
-        )(
+        )
+        felt = self._felt
+        samples, _ = brief(
             attenuation,
-            noise * np.sqrt(1 + _UNRESOLVED_WEIGHT * unresolved),
+            noise * np.sqrt(1 + _UNRESOLVED_WEIGHT / denoiser.coils * unresolved),
             Smoother(self._rows[:felt], all_gains[:felt], self._columns[:, :felt]),
         )
         return _Fit(measured, gains, information, samples, self._rows @ samples, raised)
@@ -161,16 +159,20 @@ class PriorEstimator:
 
     def _odf(self, fit: _Fit, noise: Array) -> Array:
         if self._double_log:
-            return self._double_log(self._signal(fit, noise), noise)
+            odf = self._double_log(self._signal(fit, noise), noise)
+        else:
+            odf = self._to_odf @ self._shrunk_for_odf(fit)
+        odf *= _evidence(fit)
+        return with_unit_mass(odf)
+
+    def _shrunk_for_odf(self, fit: _Fit) -> Array:
         latent = fit.measured[self._anisotropic]
         if fit.denoised is not fit.measured:
             # Raised gains, and denoising right on the noise floor, help the signal but add as
             # many false peaks as they resolve true ones.
             trust = np.clip((fit.information[-1] - 0.75) / 0.1, 0, 1)
             latent = latent + trust * (fit.denoised[self._anisotropic] - latent)
-        odf = self._to_odf @ (latent * fit.gains)
-        odf *= _evidence(fit)
-        return with_unit_mass(odf)
+        return latent * fit.gains
 
 
 def _evidence(fit: _Fit) -> Array:

@@ -35,17 +35,20 @@ class Trial:
         draws: int = 100,
         company: tuple[Tissue, ...] = (),
         seed: int = 0,
+        coils: int = 1,
     ) -> None:
         rng, table = np.random.default_rng(seed), scheme.table(baselines=1)
         self.scheme, self.voxels = scheme, tissue(draws, rng)
         clean = self.voxels.signal(table)
         # The scored voxels come first, so they get the same noise in any company.
-        noisy = add_noise(clean, 1 / snr, rng)
-        others = [add_noise(other(draws, rng).signal(table), 1 / snr, rng) for other in company]
+        noisy = add_noise(clean, 1 / snr, rng, coils)
+        others = [
+            add_noise(other(draws, rng).signal(table), 1 / snr, rng, coils) for other in company
+        ]
         noisy = np.hstack([noisy, *others])
         noisy[0] = 1
         self.scan = Scan(noisy.T[:, None, None], np.eye(4), table)
-        self.settings = Settings(sigma=1 / snr, mask="none")
+        self.settings = Settings(sigma=1 / snr, coils=coils, mask="none")
         self.layout = Model(self.scan, self.settings).plan.layout
         self.non_negative = NonNegativeFit(self.layout)
         self.truth = self.layout.project(self.voxels.signal)

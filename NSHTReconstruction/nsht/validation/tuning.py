@@ -51,7 +51,7 @@ def _estimator(layout: Layout, angular: float, radial: float) -> FixedEstimator:
 def errors_at(trial: Trial, method: Method, angular: float, radial: float = 0.0) -> Errors:
     estimator = _estimator(paper_layout(trial.scheme, method.ring), angular, radial)
     noise = np.full(trial.noisy.shape[1], trial.settings.sigma, np.float32)
-    denoiser = Denoiser() if method.denoise else None
+    denoiser = Denoiser(trial.settings.coils) if method.denoise else None
     signal = estimator(trial.noisy.astype(np.float32), noise, denoiser).signal()
     return trial.errors(trial.non_negative(signal) if denoiser else signal)
 
