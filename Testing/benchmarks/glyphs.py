@@ -66,7 +66,7 @@ def measure(window, layout, size):
         "λ change": change_lambda,
     }
     times = {name: timed(window, change) for name, change in changes.items()}
-    return times, glyph_count(window, "Red"), window.live.status.stride
+    return times, glyph_count(window, "Red"), window.live.status.strides
 
 
 def main():
@@ -91,9 +91,9 @@ def main():
     window.close()
 
     print(f"{'Region':26}{'Change':10}{'Geometry':>10}{'Frame':>10}  Glyphs in the red view")
-    for region, (times, glyphs, stride) in results.items():
+    for region, (times, glyphs, strides) in results.items():
         for name, (geometry, frame) in times.items():
-            thinned = f" (thinned, up to 1 in {stride})" if stride > 1 else ""
+            thinned = " (strides: {} on slices, {} in 3D)".format(*strides) * (max(strides) > 1)
             print(f"{region:26}{name:10}{geometry:7.0f} ms{frame:7.0f} ms  {glyphs}{thinned}")
     times, glyphs, _ = results["30 × 30, one view"]
     assert glyphs == 900, f"The region has {glyphs} glyphs"

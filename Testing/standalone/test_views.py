@@ -1,5 +1,6 @@
 """What reaches the screen, judged from its pixels."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -139,6 +140,7 @@ def test_glyphs_follow_the_mouse(window):
 def test_two_clicks_draw_a_box_with_depth(window):
     show(window, fibre_scan((30, 30, 30)))
     actions.draw_box(window.live.state)
+    gc.collect()
     window.settle()
     assert not drawn(window)
     widget = window.widgets["Red"]

@@ -83,13 +83,17 @@ class GlyphSection(Section):
                 if by_box
                 else _("Choose a painted segment."),
             }[status.stage]
-        if not status.glyphs:
+        in_slices, in_three_d = status.strides
+        if not in_slices and not in_three_d:
             return _("No brain voxel of the region is in view. Press 'Place box', or 'Zoom'.")
-        if status.stride > 1:
+        if in_slices > 1:
             return _(
                 "Thinned to 1 voxel in {stride} along each axis, to stay responsive. Zoom in, "
                 "shrink the region or raise the detail to see them all."
-            ).format(stride=status.stride)
+            ).format(stride=in_slices)
+        if in_three_d > 1:
+            text = _("Thinned in 3D to 1 voxel in {stride} along each axis, to stay responsive.")
+            return text.format(stride=in_three_d)
         if stored := self.state.node("coefficients"):
             return _("Every voxel is shown, from '{name}'.").format(name=stored.GetName())
         return _("Every voxel is shown. Drag the box or scroll the slices.")

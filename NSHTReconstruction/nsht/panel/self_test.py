@@ -53,7 +53,7 @@ def check_panel(ui: Any) -> None:
     for button in (ui.loadSample, ui.placeBox, ui.denoise, ui.reconstruct):
         live.settle()
         button.click()
-    while not ui.cancel.isHidden():
+    while not ui.reconstruct.enabled:
         slicer.app.processEvents()
     live.settle()
     assert "45" in ui.summary.text, "The summary does not describe the sample"

@@ -89,7 +89,7 @@ class VolumeSection(Section):
         self.state.set_node("result", next(iter(nodes.values())))
         if "gfa" in nodes:
             framing.set_background(self.scene, nodes["gfa"])
-        text = _("Added {count} volumes. 'Background' shows the GFA or the colour map.")
+        text = _("Added {count} volumes. Choose the background under Appearance.")
         show_text(self.ui.volumeStatus, text.format(count=len(nodes)))
 
     def _export(self) -> None:

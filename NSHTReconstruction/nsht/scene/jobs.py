@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-POLL_SECONDS = 0.01
+POLL_SECONDS = 0.03
 # Work that ends this soon is simply waited for, which spares a frame of stale glyphs.
 PATIENCE_SECONDS = 0.08
 

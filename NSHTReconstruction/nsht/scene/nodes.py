@@ -1,7 +1,7 @@
 """Small helpers for MRML nodes and their events."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import slicer
@@ -73,15 +73,20 @@ def remove_node(node: Node) -> None:
 
 
 class Observers:
-    """VTK observers that are removed together."""
+    """VTK observers that are removed together, and that live until then."""
+
+    # VTK lets Python's collector clear a callback that it will still call, which is a crash.
+    _in_use: ClassVar[set["Observers"]] = set()
 
     def __init__(self) -> None:
         self._tags: list[tuple[Any, int]] = []
 
     def add(self, subject: Any, event: int | str, action: Callable[[], object]) -> None:
+        self._in_use.add(self)
         self._tags.append((subject, subject.AddObserver(event, lambda *_: action())))
 
     def clear(self) -> None:
         for subject, tag in self._tags:
             subject.RemoveObserver(tag)
         self._tags.clear()
+        self._in_use.discard(self)

@@ -22,12 +22,12 @@ from nsht.scene.state import ROLES, Choices, Display, SceneState
 class Status:
     """How far things got: "no scan", "preparing", "hidden", "no region" or "drawn".
 
-    ``glyphs`` counts those of the fullest view; a ``stride`` above 1 means that some are left out.
+    ``strides`` has those of the slice views and of the 3D views: 0 if they show no glyph, and above
+    1 if they leave some out.
     """
 
     stage: str
-    glyphs: int = 0
-    stride: int = 1
+    strides: tuple[int, int] = (0, 0)
 
 
 class Viewer:
@@ -84,7 +84,7 @@ class Viewer:
         if not choices.display.visible or not self.region:
             return self._hide("no region" if choices.display.visible else "hidden")
         painter = Painter(self.placed, self.region, choices.display, slice_nodes(self.scene))
-        glyphs, stride = 0, 1
+        strides = {True: [0], False: [0]}
         for node, overlay in self.overlays.items():
             if not node.IsMappedInLayout():
                 overlay.hide()
@@ -92,9 +92,8 @@ class Viewer:
             groups = painter.paint(overlay)
             if isinstance(overlay, SliceOverlay):
                 overlay.set_caption(painter.caption(node))
-            glyphs = max(glyphs, sum(len(sites.voxels) for sites in groups))
-            stride = max([stride, *(sites.stride for sites in groups)])
-        return Status("drawn", glyphs, stride)
+            strides[overlay.view.is_slice] += [sites.stride for sites in groups]
+        return Status("drawn", (max(strides[True]), max(strides[False])))
 
     def _find_sources(self, choices: Choices) -> None:
         settings = [choices.settings, *filter(None, [choices.comparison])]

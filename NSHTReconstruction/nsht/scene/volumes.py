@@ -54,6 +54,7 @@ def add_volume(scene: Any, node: Node, name: str) -> Node:
     # The default storage fails the saving of the whole scene for a many-component volume, and
     # reverses the slices of a left-handed scalar one, which would then not match its siblings.
     storage = scene.AddNewNodeByClass("vtkMRMLNRRDStorageNode")
+    storage.SetDefaultWriteFileExtension("nrrd")
     node.SetAndObserveStorageNodeID(storage.GetID())
     node.CreateDefaultDisplayNodes()
     return node
