@@ -89,7 +89,7 @@ def test_bad_zips_and_folders_are_refused(scans, dicom, tmp_path):
     with pytest.raises(NSHTError, match="no whole DICOM images"):
         load_scan(tmp_path)
     (tmp_path / "cut.dcm").write_bytes(dicom[: len(dicom) // 2])
-    with pytest.raises(NSHTError, match="no whole DICOM images"):
+    with pytest.raises(NSHTError, match="is cut short"):
         load_scan(tmp_path)
     path = tmp_path / "scan.zip"
     path.write_bytes((scans / "dicom_canon_enhanced/dicom.zip").read_bytes()[:-1000])

@@ -1,7 +1,6 @@
 """DICOM folders, zips and files, converted by dcm2niix in a private temporary folder."""
 
 import json
-import re
 import shutil
 import subprocess
 import tempfile
@@ -12,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nsht.errors import MissingPackageError, NSHTError, require
+from nsht.formats.dicom_log import ConversionLog
 from nsht.formats.images import read_stored
 from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
 from nsht.formats.text import read_text
@@ -23,16 +23,6 @@ MOST_ZIP_MEMBERS = 1_000_000
 HIGHEST_ZIP_RATIO = 200
 _ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _SMALL_ZIP_BYTES = 100 * 2**20
-# dcm2niix's own words can hold names and paths, so they are not passed on.
-_CONCERNS = {
-    r"missing images|interslice distance varies|slice positions repeated": (
-        "dcm2niix found slices missing or unevenly spaced. Check that the series is complete."
-    ),
-    r"(check|validate)[^\n]*(vectors|bvec|gradient)|gradient directions only tested": (
-        "dcm2niix is unsure of the gradient directions for this kind of scan. Check the fibres "
-        "against known anatomy."
-    ),
-}
 
 
 class SeriesChoiceError(NSHTError):
@@ -56,8 +46,9 @@ def read_dicom(path: Path, series: str | int | None = None) -> StoredImage:
                 log = _convert(program, _unpack(path, Path(scratch, "dicom")), converted, depth=1)
             else:
                 log = _convert(program, path.parent, converted, depth=0)
-            chosen = _choose(path, _diffusion_series(path, converted), series)
-            image = read_stored(chosen)
+            chosen = _choose(path, _diffusion_series(path, converted, log), series)
+            lost = log.lost_series([image.stem for image in converted.glob("*.nii")])
+            image = _read_converted(path, chosen)
             bvals = parse_bvals(read_text(chosen.with_suffix(".bval")))
             bvecs = parse_bvecs(read_text(chosen.with_suffix(".bvec")))
     except OSError as error:
@@ -65,9 +56,34 @@ def read_dicom(path: Path, series: str | int | None = None) -> StoredImage:
             f"Cannot convert {path}: {error.strerror or error}. Check that it can be read, and "
             f"that there is room in {tempfile.gettempdir()}."
         ) from error
-    notes = [note for pattern, note in _CONCERNS.items() if re.search(pattern, log, re.I)]
+    if image.data.shape[3:] != bvals.shape:
+        raise _incomplete(path, chosen.stem)
+    notes = log.concerns(chosen.stem, image.data.shape)
+    if lost and series is None:
+        notes.append(
+            "Another diffusion series is incomplete or damaged, and was left out. Check that the "
+            "series that was read is the one you want."
+        )
     table = (bvals, fsl_to_world(bvecs, image.affine))
     return replace(image, table=table, warnings=(*image.warnings, *notes))
+
+
+def _incomplete(path: Path, series: str) -> NSHTError:
+    return NSHTError(
+        f"The images of series {series} in {path} do not make whole volumes: some are probably "
+        "missing. Copy or export the series again."
+    )
+
+
+def _read_converted(path: Path, converted: Path) -> StoredImage:
+    try:
+        return read_stored(converted)
+    except NSHTError as error:
+        # The temporary file means nothing to the user, and is gone when the message is read.
+        cause = str(error).replace(str(converted), "its NIfTI copy").partition(". ")[0]
+        raise NSHTError(
+            f"Cannot convert {path}: {cause}. Check that there is room in {tempfile.gettempdir()}."
+        ) from error
 
 
 def _converter() -> str:
@@ -121,40 +137,52 @@ def _check_room(archive: Path, members: list[zipfile.ZipInfo], folder: Path) -> 
         )
 
 
-def _convert(program: str, source: Path, target: Path, *, depth: int) -> str:
+def _convert(program: str, source: Path, target: Path, *, depth: int) -> ConversionLog:
     # "-g i" ignores the user's saved defaults; names hold only the series number. The source is
     # given as the working folder, because dcm2niix cannot open every path on Windows.
     options = ["-g", "i", "-z", "n", "-b", "y", "-ba", "y", "-f", "%s", "-d", str(depth)]
-    done = subprocess.run(
-        [program, *options, "-o", str(target), "."],
-        cwd=source,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-    return (done.stdout + done.stderr).decode(errors="replace")
+
+    def run(*more: str) -> list[str]:
+        done = subprocess.run(
+            [program, *options, *more, "-o", str(target), "."],
+            cwd=source,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        return [said.decode(errors="replace") for said in (done.stdout, done.stderr)]
+
+    # "-n -1" converts nothing, and "-b n" keeps it from writing descriptions.
+    listing, _ = run("-v", "1", "-n", "-1", "-b", "n")
+    output, errors = run()
+    return ConversionLog(output, errors, listing)
 
 
-def _diffusion_series(path: Path, folder: Path) -> dict[str, Path]:
+def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str, Path]:
     """Each converted image that has directions, under a label such as "5: DTI (65 volumes)"."""
     images = sorted(folder.glob("*.nii"), key=lambda image: (len(image.stem), image.stem))
-    if not images:
-        raise NSHTError(
-            f"{path} holds no whole DICOM images. If the scan is a NIfTI, NRRD or MRtrix file, "
-            "unpack it if need be and name the file itself."
-        )
     found = {}
     for image in images:
         if image.with_suffix(".bvec").exists() and image.with_suffix(".bval").exists():
             bvals = parse_bvals(read_text(image.with_suffix(".bval")))
             if bvals.max() > HIGHEST_BASELINE_B:
                 found[f"{image.stem}: {_description(image)} ({len(bvals)} volumes)"] = image
-    if not found:
+    if found:
+        return found
+    if log.met_cut_file:
+        raise NSHTError(f"A DICOM file in {path} is cut short. Copy or export the series again.")
+    if lost := log.lost_series([image.stem for image in images]):
+        raise _incomplete(path, lost[0])
+    if not images:
         raise NSHTError(
-            f"None of the {len(images)} DICOM series in {path} has diffusion directions. Export "
-            "the original diffusion series, not a derived map, with its private tags kept."
+            f"{path} holds no whole DICOM images. If the scan is a NIfTI, NRRD or MRtrix file, "
+            "unpack it if need be and name the file itself."
         )
-    return found
+    raise NSHTError(
+        f"None of the {len(images)} DICOM series in {path} has diffusion directions. Export "
+        "the original diffusion series, not a derived map, with no file missing and its private "
+        "tags kept."
+    )
 
 
 def _description(image: Path) -> str:

@@ -1,0 +1,125 @@
+"""Series of one file a slice, written here tag by tag in Siemens's manner."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from nsht.errors import NSHTError
+from nsht.formats import dicom
+from nsht.formats.dicom_log import ConversionLog
+from nsht.formats.scan import load_scan
+
+pytest.importorskip("dcm2niix")
+TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+def element(tag, kind, value):
+    if not isinstance(value, bytes):
+        words = [value] if isinstance(value, str) else [f"{v:.10g}" for v in np.ravel(value)]
+        value = "\\".join(words).encode()
+    value += (b"\0" if kind == "UI" else b" ") * (len(value) % 2)
+    length = struct.pack("<2xI" if kind == "OW" else "<H", len(value))
+    return struct.pack("<HH", *divmod(tag, 0x10000)) + kind.encode() + length + value
+
+
+def write_series(small, number, images):
+    """``images`` are (volume, slice) pairs."""
+    folder, affine = small.folder / "dicom", TO_LPS @ small.affine
+    folder.mkdir(exist_ok=True)
+    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    for volume, k in images:
+        instance = 4 * volume + k + 1
+        direction = TO_LPS[:3, :3] @ small.world[volume]
+        elements = [
+            (0x00020000, "UL", struct.pack("<I", 28)),
+            (0x00020010, "UI", "1.2.840.10008.1.2.1"),
+            (0x00080008, "CS", "ORIGINAL\\PRIMARY\\M\\NONE"),
+            (0x00080018, "UI", f"1.2.{number}.{instance}"),
+            (0x00080060, "CS", "MR"),
+            (0x00080070, "LO", "SIEMENS"),
+            (0x00180050, "DS", sizes[2]),
+            (0x00185100, "CS", "HFS"),
+            (0x00190010, "LO", "SIEMENS MR HEADER"),
+            (0x0019100C, "IS", small.bvals[volume]),
+            (0x0019100E, "FD", direction.astype("<f8").tobytes()),
+            (0x0020000E, "UI", f"1.2.{number}"),
+            (0x00200011, "IS", number),
+            (0x00200013, "IS", instance),
+            (0x00200032, "DS", affine[:3] @ [0, 0, k, 1]),
+            (0x00200037, "DS", (affine[:3, :2] / sizes[:2]).T),
+            (0x00280010, "US", struct.pack("<H", small.data.shape[1])),
+            (0x00280011, "US", struct.pack("<H", small.data.shape[0])),
+            (0x00280030, "DS", sizes[1::-1]),
+            (0x00280100, "US", struct.pack("<H", 16)),
+            (0x00280103, "US", struct.pack("<H", 1)),
+            (0x7FE00010, "OW", small.data[:, :, k, volume].astype("<i2").tobytes("F")),
+        ]
+        content = bytes(128) + b"DICM" + b"".join(element(*entry) for entry in elements)
+        (folder / f"{number}-{volume}-{k}").write_bytes(content)
+    return folder
+
+
+def all_but(*missing):
+    return [image for image in np.ndindex(13, 4) if image not in missing]
+
+
+def test_a_whole_series_is_right_and_not_blamed_for_its_neighbours_faults(small):
+    write_series(small, 1, [(0, 0), (0, 1), (0, 3)])
+    scan = load_scan(write_series(small, 5, all_but()))
+    small.assert_same(scan)
+    assert not scan.warnings
+
+
+@pytest.mark.parametrize(("skipped", "warnings"), [({3, 6}, 0), ({3}, 1), ({3, 4, 6}, 1)])
+def test_one_number_skipped_after_each_slice_is_a_trace_image_not_a_gap(skipped, warnings):
+    listing = "".join(f" acq 1 img {n} ser 5 dim 8x8x1x1\n" for n in set(range(1, 9)) - skipped)
+    assert len(ConversionLog("", "", listing).concerns("5", (8, 8, 3, 2))) == warnings
+
+
+def test_doubt_about_the_slices_direction_is_passed_on():
+    said = "Warning: Unable to determine slice direction: please check whether slices are flipped"
+    [warning] = ConversionLog(said, "", "").concerns("5", (8, 8, 3, 2))
+    assert "may be mirrored" in warning
+
+
+def test_a_missing_image_is_named_as_the_cause(small):
+    with pytest.raises(NSHTError, match=r"series 5 .* probably missing"):
+        load_scan(write_series(small, 5, all_but((4, 2))))
+
+
+@pytest.mark.parametrize(
+    "missing",
+    [
+        [(volume, 2) for volume in range(13)],
+        [(3, 0), (5, 1), (7, 2), (9, 3)],
+        [(3, 2), (3, 3), (4, 0), (4, 1)],
+        [(12, 0)],
+    ],
+    ids=["one slice throughout", "one of each slice", "a run of one volume's length", "one"],
+)
+def test_missing_images_that_still_stack_up_are_reported(small, missing):
+    scan = load_scan(write_series(small, 5, all_but(*missing)))
+    assert any("series is complete" in warning for warning in scan.warnings)
+
+
+def test_a_series_with_a_cut_file_is_not_passed_over_in_silence(small):
+    folder = write_series(small, 5, all_but())
+    (folder / "5-4-2").write_bytes((folder / "5-4-2").read_bytes()[:-20])
+    with pytest.raises(NSHTError, match="is cut short"):
+        load_scan(folder)
+    write_series(small, 7, all_but())
+    assert "left out" in load_scan(folder).warnings[0]
+
+
+def test_a_full_temporary_folder_is_named_as_the_cause(small, monkeypatch):
+    convert = dicom._convert
+
+    def run_out_of_room(program, source, target, depth):
+        log = convert(program, source, target, depth=depth)
+        (target / "5.nii").write_bytes((target / "5.nii").read_bytes()[:1000])
+        return log
+
+    monkeypatch.setattr(dicom, "_convert", run_out_of_room)
+    with pytest.raises(NSHTError, match=r"dicom: its NIfTI copy is cut short.*there is room in"):
+        load_scan(write_series(small, 5, all_but()))
