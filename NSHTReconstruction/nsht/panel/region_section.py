@@ -22,10 +22,7 @@ class RegionSection(Section):
         self.bind_selector(
             ui.segmentationSelector, lambda: state.node("segmentation"), self._choose_segmentation
         )
-        dialogs.connect(
-            ui.regionKind.currentIndexChanged,
-            lambda: state.change_display(region=chosen(ui.regionKind)),
-        )
+        dialogs.connect(ui.regionKind.currentIndexChanged, self._choose_kind)
         dialogs.connect(
             ui.segment.currentIndexChanged, lambda: state.change_display(segment=chosen(ui.segment))
         )
@@ -49,13 +46,20 @@ class RegionSection(Section):
             fill(ui.segment, segments)
             select(ui.segment, display.segment)
 
+    def _choose_kind(self) -> None:
+        kind = chosen(self.ui.regionKind)
+        self.state.change_display(region=kind)
+        if box := self.state.node("box"):
+            box.SetDisplayVisibility(kind == "box")
+
     def _choose_segmentation(self, node: Node) -> None:
         self.state.set_node("segmentation", node)
         self.state.change_display(segment=next((key for key, name in _segments(node)), ""))
 
     def _zoom(self) -> None:
         if region := self.live.viewer.region:
-            framing.zoom_to(self.scene, region.corners)
+            whole = self.state.choices.display.region == "slice"
+            framing.zoom_to(self.scene, region.corners, 1.02 if whole else 1.3)
 
 
 def _segments(node: Node) -> list[tuple[str, str]]:

@@ -29,7 +29,13 @@ def check_glyphs(logic: Any) -> None:
     node = add_scan(slicer.mrmlScene, Scan(np.tile(signal, (5, 5, 5, 1)), affine, table), "Fibre")
     settings = Settings(lambda_angular=0, denoise=False, mask="none")
     _show_four_views()
-    logic.showGlyphs(node, settings=settings)
+    with tempfile.TemporaryDirectory() as folder:
+        # Through a file without our notes, as a user's scan arrives.
+        path = str(Path(folder) / "fibre.nrrd")
+        node.RemoveAttribute("NSHT.origin")
+        slicer.util.saveNode(node, path)
+        node = slicer.util.loadVolume(path)
+        logic.showGlyphs(node, settings=settings)
 
     drawn = _drawn()
     assert len(drawn) == 4, f"{len(drawn)} of the four views have glyphs"

@@ -4,6 +4,7 @@ Hardening a transform turns a volume but not its gradients, and some readers set
 measurement frame. Both give tilted fibres that look plausible.
 """
 
+import importlib
 import itertools
 import zlib
 from pathlib import Path
@@ -90,7 +91,9 @@ def _has_frame(path: Path) -> bool:
 
 def _axes_in_file(path: Path, node: Node) -> Array | None:
     """The file's voxel axes, if the node still has that file's grid and measurement frame."""
-    reader = slicer.vtkTeemNRRDReader()
+    # The application keeps this reader in a module of its own; the wheel has it in ``slicer``.
+    teem = slicer if hasattr(slicer, "vtkTeemNRRDReader") else importlib.import_module("vtkTeem")
+    reader = teem.vtkTeemNRRDReader()
     if not reader.CanReadFile(str(path)):
         return None
     reader.SetFileName(str(path))
