@@ -20,14 +20,8 @@ def inside_slicer():
 
     import NSHTReconstruction
 
-    complaints = []
-
-    @vtk.calldata_type(vtk.VTK_STRING)
-    def complain(caller, event, text):
-        complaints.append(text)
-
-    for event in ("ErrorEvent", "WarningEvent"):
-        vtk.vtkOutputWindow.GetInstance().AddObserver(event, complain)
+    complaints, from_vtk = [], vtk.vtkStringOutputWindow()
+    vtk.vtkOutputWindow.SetInstance(from_vtk)
     # Qt only prints an exception that a slot raises.
     sys.excepthook = lambda kind, error, trace: complaints.append(repr(error))
     slicer.util.mainWindow().showMaximized()
@@ -35,6 +29,7 @@ def inside_slicer():
         NSHTReconstruction.NSHTReconstructionTest
     )
     result = unittest.TextTestRunner(sys.stdout, verbosity=2).run(tests)
+    complaints += filter(None, [from_vtk.GetOutput()])
     passed = result.wasSuccessful() and result.testsRun > 0 and not complaints
     print(*complaints, PASSED if passed else "The self-test failed.", sep="\n", flush=True)
     slicer.util.exit(0 if passed else 1)

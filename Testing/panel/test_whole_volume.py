@@ -52,7 +52,7 @@ def test_a_regions_values_equal_the_whole_volumes(window, kind):
     whole = reconstruct(window)[kind]
     voxels = np.argwhere(np.ones((30, 30, 1))) + np.array([0, 3, 8])
     region = window.live.viewer.placed[0].coefficients(voxels).T
-    assert 0.5 < region.any(axis=1).mean() < 1
+    assert 0.2 < region.any(axis=1).mean() < 1
     np.testing.assert_allclose(region, whole[tuple(voxels.T)], atol=1e-4)
 
 

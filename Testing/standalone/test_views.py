@@ -146,7 +146,9 @@ def test_two_clicks_draw_a_box_with_depth(window):
     widget = window.widgets["Red"]
     for offset in (QPoint(-40, -40), QPoint(40, 40)):
         QTest.mouseMove(widget, widget.rect().center() + offset)
+        window.settle()
         QTest.mouseClick(widget, Qt.LeftButton, pos=widget.rect().center() + offset)
     window.settle()
-    assert np.ptp(window.live.state.node("box").GetSize()) < 0.1
+    side = 80 * np.linalg.norm(to_array(widget.view.node.GetXYToRAS())[:3, 0])
+    assert window.live.state.node("box").GetSize() == pytest.approx([side] * 3, rel=0.05)
     assert glyph_count(window, "Green") > 9

@@ -99,6 +99,7 @@ def new_box(scene: Any) -> Node:
     display.SetTranslationHandleVisibility(True)
     display.SetScaleHandleVisibility(True)
     display.SetInteractionHandleScale(2.0)
+    _deselect(box)
     return box
 
 
@@ -140,11 +141,19 @@ def start_drawing(box: Node) -> None:
     def give_depth() -> None:
         # Drawn in one slice, a box is flat: it has no handles there and misses the other views.
         until_drawn.clear()
+        _deselect(box)
         size = np.array(box.GetSize())
         if size.min() < 0.05 * np.median(size):
             box.SetSize(*np.maximum(size, np.median(size)))
 
     until_drawn.add(interaction, interaction.InteractionModeChangedEvent, give_depth)
+
+
+def _deselect(box: Node) -> None:
+    """Slicer keeps observing the active markup after it is deleted, and later logs warnings."""
+    selection = box.GetScene() and box.GetScene().GetFirstNodeByClass("vtkMRMLSelectionNode")
+    if selection and selection.GetActivePlaceNodeID() == box.GetID():
+        selection.SetActivePlaceNodeID(None)
 
 
 def _meeting_point(scene: Any) -> Array:
