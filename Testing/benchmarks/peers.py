@@ -147,7 +147,7 @@ def main():
         row("Fibre ODF", ours, "dwi2fod csd", bench.whole(bench.csd), 2)
         shore = bench.whole(bench.shore)
         row("Four shells", bench.ours(four, plain), "DIPY SHORE", shore, 200)
-        row("Four shells, denoised", bench.ours(four, "--outputs signal"), "DIPY SHORE", shore, 200)
+        row("Four shells, denoised", bench.ours(four, "--outputs signal"), "DIPY SHORE", shore)
 
 
 if __name__ == "__main__":

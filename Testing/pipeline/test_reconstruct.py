@@ -256,7 +256,7 @@ def test_settings_survive_json():
 
 
 def test_progress_rises_to_one_and_cancel_stops():
-    scan, seen, cancel = scanned(TABLES["nsht"], (40, 40, 12))[0], [], threading.Event()
+    scan, seen, cancel = scanned(TABLES["nsht"], (60, 60, 12))[0], [], threading.Event()
     reconstruct(scan, progress=seen.append)
     assert len(seen) > 2
     assert seen == sorted(seen)

@@ -16,6 +16,8 @@ class NonNegativeFit:
             filling = np.linalg.pinv(layout.inverse, 0.01)
         self._to_negated = -layout.inverse.astype(np.float32)
         self._filling = filling.astype(np.float32)
+        # With no more samples than coefficients, nothing remains.
+        self._fills_all = np.allclose(layout.inverse @ filling, np.eye(len(layout.inverse)))
         self._constant = filling.sum(axis=1, keepdims=True).astype(np.float32)
 
     def __call__(self, coefficients: Array) -> Array:
@@ -24,6 +26,7 @@ class NonNegativeFit:
         voxels = np.flatnonzero(negated.max(axis=0) > 0)
         mended = coefficients.take(voxels, axis=1)
         mended += self._filling @ at_least(negated.take(voxels, axis=1), 0)
-        mended += self._constant * (self._to_negated @ mended).max(axis=0, initial=0)
+        if not self._fills_all:
+            mended += self._constant * (self._to_negated @ mended).max(axis=0, initial=0)
         coefficients[:, voxels] = mended
         return coefficients

@@ -30,7 +30,7 @@ from nsht.pipeline.sigma import ASSUMED_SNR, Sigma
 
 # The values in a block's working arrays: few enough to stay in the processor's cache, and enough
 # that threads spend their time in NumPy and not waiting for each other.
-_BLOCK_VALUES = 120_000
+_BLOCK_VALUES = 300_000
 
 
 class Model:

@@ -14,6 +14,8 @@ from nsht.pipeline.survey import survey
 from nsht.pipeline.table_check import check_table
 from nsht.pipeline.threads import run_tasks, worker_threads
 
+_THREADS_AT_FULL_SIZE = 4
+
 
 def reconstruct(
     scan: Scan,
@@ -41,14 +43,17 @@ def reconstruct(
             raise NSHTError("The mask is empty. Check the mask and the baseline, or use no mask.")
         maps = model.blank_maps(model.settings.outputs, model.mask.size)
 
+        # Many threads take smaller blocks, so that their working memory stays bounded.
+        size = model.block_size * min(workers, _THREADS_AT_FULL_SIZE) // workers
+
         def fit(start: int) -> None:
-            numbers = inside[start : start + model.block_size]
+            numbers = inside[start : start + size]
             unbroken = numbers[-1] - numbers[0] == len(numbers) - 1
             voxels = slice(numbers[0], numbers[-1] + 1) if unbroken else numbers
             for name, values in model.fit_block(voxels, maps).items():
                 maps[name][..., voxels] = values
 
-        run_tasks(fit, range(0, len(inside), model.block_size), workers, progress, cancel)
+        run_tasks(fit, range(0, len(inside), size), workers, progress, cancel)
     report["voxels"] = len(inside)
     volumes = {
         name: values.T.reshape(*scan.shape, *values.shape[:-1], order="F")
