@@ -1,10 +1,12 @@
 """Step 3: what the glyphs show, how they look, and why there may be none."""
 
+import math
 from functools import partial
 from typing import Any
 
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.panel.dialogs import Dialogs
+from nsht.panel.lambda_scale import flattens, usual_lambda
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
@@ -86,6 +88,10 @@ class GlyphSection(Section):
         in_slices, in_three_d = status.strides
         if not in_slices and not in_three_d:
             return _("No brain voxel of the region is in view. Press 'Place box', or 'Zoom'.")
+        reports = (placed.source.report for placed in self.live.viewer.placed)
+        if report := next(filter(flattens, reports), None):
+            text = _("This λ flattens the ODFs. Under Settings, try one near 10^{power:.0f}.")
+            return text.format(power=math.log10(usual_lambda(report)))
         if in_slices > 1:
             return _(
                 "Thinned to 1 voxel in {stride} along each axis, to stay responsive. Zoom in, "

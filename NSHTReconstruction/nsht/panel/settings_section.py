@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from nsht.panel.dialogs import Dialogs
+from nsht.panel.lambda_scale import rival_of, usual_lambda
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.shell_table import ShellTable
@@ -44,8 +45,7 @@ class SettingsSection(Section):
     def refresh(self) -> None:
         ui, summary, settings = self.ui, self.live.viewer.fitting.summary, self._settings()
         comparing = self.state.choices.comparison is not None
-        placed = self.live.viewer.placed
-        report = placed[-1 if self._editing_second() else 0].source.report if placed else {}
+        report = self._report()
         if not self.is_news(settings, summary, comparing, report, self.live.problem):
             return
         show_value(ui.compare, "checked", comparing)
@@ -53,7 +53,7 @@ class SettingsSection(Section):
         self._table.show(summary["shells"] if summary else [], settings)
         show_value(ui.automaticL, "checked", settings.lmax is None)
         select(ui.method, settings.method)
-        self._show_lambdas(settings, len(settings.shells or (summary or {}).get("shells", ())))
+        self._show_lambdas(settings, report or summary or {})
         self._show_noise(settings, summary["sigma"] if summary else None)
         show_value(ui.mask, "checked", settings.mask == "auto")
         known = summary["warnings"] if summary else []
@@ -73,16 +73,18 @@ class SettingsSection(Section):
         fill(ui.lambdaRule, [automatic, *rules])
         fill(ui.sigmaRule, [automatic, ("voxel", _("For each voxel")), ("fixed", _("Given"))])
 
-    def _show_lambdas(self, settings: Settings, shell_count: int) -> None:
+    def _show_lambdas(self, settings: Settings, fit: dict[str, Any]) -> None:
         ui, angular, radial = self.ui, settings.lambda_angular, settings.lambda_radial
         rule = angular if isinstance(angular, str) else "fixed" if angular else "0"
         select(ui.lambdaRule, rule)
-        for slider, value in ((ui.angularLambda, angular), (ui.radialLambda, radial)):
-            if value and not isinstance(value, str):
-                show_value(slider, "value", math.log10(value))
+        weight = float(angular) if rule == "fixed" else usual_lambda(fit)
+        show_value(ui.angularLambda, "value", math.log10(weight))
+        if radial:
+            show_value(ui.radialLambda, "value", math.log10(radial))
         show_value(ui.useRadial, "checked", bool(radial))
-        ui.useRadial.setEnabled(rule != "auto" and shell_count > 1)
-        ui.radialLambda.setEnabled(rule != "auto" and shell_count > 1 and bool(radial))
+        has_radial = rule != "auto" and len(fit.get("shells", ())) > 1
+        ui.useRadial.setEnabled(has_radial)
+        ui.radialLambda.setEnabled(has_radial and bool(radial))
         ui.angularLambda.setEnabled(rule == "fixed")
 
     def _show_noise(self, settings: Settings, estimate: float | None) -> None:
@@ -96,6 +98,10 @@ class SettingsSection(Section):
     def _editing_second(self) -> bool:
         return self.state.choices.comparison is not None and chosen(self.ui.edited) == "second"
 
+    def _report(self) -> dict[str, Any]:
+        placed = self.live.viewer.placed
+        return placed[-1 if self._editing_second() else 0].source.report if placed else {}
+
     def _settings(self) -> Settings:
         choices = self.state.choices
         return (choices.comparison if self._editing_second() else None) or choices.settings
@@ -103,15 +109,22 @@ class SettingsSection(Section):
     def _change(self, **changes: Any) -> None:
         name = "comparison" if self._editing_second() else "settings"
         self.state.change(**{name: replace(self._settings(), **changes)})
-        # Stored coefficients would not follow the change.
+        self._follow_the_scan()
+
+    def _follow_the_scan(self) -> None:
+        """Stored coefficients would not show a change of settings."""
         if self.state.node("scan"):
             self.state.set_node("coefficients", None)
 
     def _compare(self) -> None:
-        comparing = self.ui.compare.isChecked()
-        select(self.ui.edited, "second" if comparing else "first")
-        second = replace(self.state.choices.settings, method="ls")
-        actions.compare(self.state, second if comparing else None)
+        second = None
+        if self.ui.compare.isChecked():
+            self._follow_the_scan()
+            with self.dialogs.busy():
+                self.live.settle()
+            second = rival_of(self.state.choices.settings, self._report())
+        select(self.ui.edited, "second" if second else "first")
+        actions.compare(self.state, second)
 
     def _store_shells(self) -> None:
         automatic = self.ui.automaticL.isChecked()
