@@ -13,12 +13,16 @@ import vtk
 
 from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
 from nsht.formats.scan import load_scan
+from nsht.odf.measures import gfa
 from nsht.pipeline.model import Model
+from nsht.pipeline.scan import Scan
 from nsht.pipeline.settings import Settings
+from nsht.sampling.rings import RingScheme
 from nsht.scene import framing
 from nsht.scene.nodes import to_array, to_matrix
 from nsht.scene.regions import carry
 from nsht.scene.volumes import add_volume, blank_volume
+from nsht.simulation.phantom import make_phantom
 
 
 def pick(combo, key):
@@ -57,7 +61,7 @@ def test_each_setting_reaches_the_model(window, scans):
     for act, change in [
         (lambda: table.cellWidget(0, 0).click(), {"shells": (1200, 2800)}),
         (lambda: pick(table.cellWidget(2, 2), "4"), {"lmax": (6, 4)}),
-        (lambda: pick(ui.lambdaRule, "fixed"), {"lambda_angular": 0.00631}),
+        (lambda: pick(ui.lambdaRule, "fixed"), {"lambda_angular": 1e-7}),
         (lambda: ui.angularLambda.setValue(-6), {"lambda_angular": 1e-6}),
         (ui.useRadial.click, {"lambda_radial": 1e-4}),
         (lambda: ui.radialLambda.setValue(-8), {"lambda_radial": 1e-8}),
@@ -75,6 +79,41 @@ def test_each_setting_reaches_the_model(window, scans):
     ui.restoreDefaults.click()
     pick(ui.glyphKind, "fod")
     assert_shows(window, Settings(), kind="fod")
+
+
+def anisotropy(window, row=0):
+    window.live.settle()
+    placed = window.live.viewer.placed[row]
+    return np.percentile(gfa(placed.coefficients(np.argwhere(placed.source.mask)[::7])), 90)
+
+
+def ring_phantom(limits):
+    table = RingScheme(4000, limits).table(baselines=3)
+    phantom = make_phantom(table, shape=(24, 24, 6))
+    return Scan(phantom.data, phantom.affine, table)
+
+
+@pytest.mark.parametrize("method", ["nsht", "ls"])
+@pytest.mark.parametrize("limits", [(8,), (2, 4, 6, 8)])
+def test_a_fixed_lambda_starts_where_it_keeps_the_fibres(window, limits, method):
+    ui = window.panel.ui
+    show(window, ring_phantom(limits), Settings(method=method))
+    automatic = anisotropy(window)
+    pick(ui.lambdaRule, "fixed")
+    assert anisotropy(window) > 0.4 * automatic
+    assert "flattens" not in ui.status.text()
+    ui.angularLambda.setValue(ui.angularLambda.property("value") + 3)
+    assert anisotropy(window) < 0.1 * automatic
+    assert "flattens" in ui.status.text()
+
+
+@pytest.mark.parametrize("weight", ["auto", "fixed"])
+@pytest.mark.parametrize("method", ["nsht", "ls"])
+def test_a_comparison_starts_with_two_different_and_readable_rows(window, method, weight):
+    show(window, ring_phantom((2, 4, 6, 8)), Settings(method=method))
+    pick(window.panel.ui.lambdaRule, weight)
+    window.panel.ui.compare.click()
+    assert 0.01 < abs(np.log(anisotropy(window, 1) / anisotropy(window, 0))) < 1
 
 
 def test_a_refused_setting_is_a_message_until_it_is_changed(window, scans):
@@ -98,8 +137,8 @@ def test_appearance(window):
     ui.glyphOpacity.setValue(0.5)
     window.settle()
     np.testing.assert_allclose(np.ptp(drawn(window)["1"], axis=0), 2 * size, rtol=1e-4)
-    overlays = window.live.viewer.overlays.values()
-    assert {each.glyphs.actor.GetProperty().GetOpacity() for each in overlays} == {0.5}
+    actors = [each.glyphs.actor for each in window.live.viewer.overlays.values()]
+    assert [each.GetProperty().GetOpacity() for each in actors if each.GetVisibility()] == [0.5] * 4
     pick(ui.glyphStyle, "peaks")
     pick(ui.threeD, "off")
     window.live.settle()
@@ -139,6 +178,8 @@ def test_a_segment_is_followed_as_it_is_edited(window):
     node = window.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
     segment = node.GetSegmentation().AddEmptySegment("lesion")
     pick(ui.regionKind, "segment")
+    assert window.live.state.node("segmentation") is node
+    pick(ui.segmentationSelector, "")
     pick(ui.segmentationSelector, node.GetID())
     pick(ui.threeD, "region")
     window.live.settle()
@@ -188,7 +229,8 @@ def test_the_inspector_reads_the_voxel_under_the_pointer(window):
     show(window)
     red = window.widgets["Green"].view.node
     pixel = carry(np.linalg.solve(to_array(red.GetXYToRAS()), TILTED), np.array([1, 3, 5]))
-    window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionXYZ(pixel, red)
+    crosshair = window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+    crosshair.SetCursorPositionXYZ(pixel, red)
     window.settle()
     window.settle()
     voxel, _, _, peak, *_ = window.panel.ui.voxelText.text().splitlines()
@@ -196,6 +238,12 @@ def test_the_inspector_reads_the_voxel_under_the_pointer(window):
     axis = np.array(peak[peak.index("(") + 1 : -1].split(","), float)
     assert axis == pytest.approx(FIBRE, abs=0.02)
     assert "image/png" in window.panel.ui.voxelPicture.text()
+
+    crosshair.SetCursorPositionInvalid()
+    red.SetSliceOffset(red.GetSliceOffset() + 4)
+    window.settle()
+    window.settle()
+    assert window.panel.ui.voxelText.text().startswith("Voxel (1, 3, 5)")
 
 
 def test_a_second_setting_is_shown_in_views_that_keep_in_step(window):

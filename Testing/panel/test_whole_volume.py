@@ -97,6 +97,26 @@ def test_mrtrix_coefficients_give_mrtrix_peaks(window, user, scans, mrtrix, tmp_
     assert np.percentile(axis_angles(found, peaks[tuple(voxels.T)]), 90) < 1
 
 
+def test_another_programs_image_leaves_the_scan_and_its_results_in_reach(window, user, scans):
+    ui, state = window.panel.ui, window.live.state
+    show(window)
+    reconstruct(window)
+    assert "Added" in ui.volumeStatus.text()
+    state.change(settings=Settings(lmax=2, mask="none"))
+    reconstruct(window)
+    user.will_answer(scans / "mrtrix_multishell/wm_fod_mrtrix_basis.nii.gz", "MRtrix3")
+    ui.openCoefficients.click()
+    window.live.settle()
+    assert result_of(state.node("result")).report["lmax"] == 2
+    ui.coefficientSelector.setCurrentIndex(1)
+    ui.coefficientSelector.activated.emit(1)
+    window.live.settle()
+    assert result_of(state.node("result")).report["lmax"] == 8
+    assert not ui.volumeStatus.text()
+    ui.scanSelector.activated.emit(ui.scanSelector.currentIndex())
+    assert state.node("coefficients") is None
+
+
 def test_dipy_coefficients_give_the_true_fibre(window, user, tmp_path):
     from dipy.core.gradients import gradient_table
     from dipy.reconst.shm import CsaOdfModel

@@ -46,24 +46,27 @@ class InspectorSection(Section):
         retire(self._timer)
 
     def _move(self) -> None:
-        pixel = [0.0, 0.0, 0.0]
-        if view := self._crosshair.GetCursorPositionXYZ(pixel):
-            self._pointer = np.array(pixel), view
+        if self._find_pointer():
             self.refresh()
 
+    def _find_pointer(self) -> bool:
+        """Keeps a world point, since a pixel shows another voxel once the view has moved."""
+        pixel = [0.0, 0.0, 0.0]
+        if view := self._crosshair.GetCursorPositionXYZ(pixel):
+            self._pointer = carry(to_array(view.GetXYToRAS()), np.array(pixel)), view
+        return bool(view)
+
     def _show(self) -> None:
+        self._find_pointer()
         picture, text, placed = self.ui.voxelPicture, self.ui.voxelText, self.live.viewer.placed
         picture.setVisible(bool(self._pointer and placed))
         if not self._pointer or not placed:
             self.is_news(None)
             text.setText(_("Point at the brain in a slice view."))
             return
-        pixel, view = self._pointer
-        xy_to_ras = to_array(view.GetXYToRAS())
-        found, axes = (
-            probe(placed_in(view, placed), carry(xy_to_ras, pixel)),
-            screen_axes(xy_to_ras),
-        )
+        point, view = self._pointer
+        found = probe(placed_in(view, placed), point)
+        axes = screen_axes(to_array(view.GetXYToRAS()))
         if self.is_news(found and (found.voxel, found.coefficients.tobytes()), axes.tobytes()):
             picture.setText(_image_tag(found, axes) if found else "")
             text.setText(_described(found) if found else _("No ODF here."))

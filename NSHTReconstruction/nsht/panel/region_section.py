@@ -7,7 +7,7 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.scene import actions, framing
-from nsht.scene.nodes import Node
+from nsht.scene.nodes import Node, nodes_of
 
 
 class RegionSection(Section):
@@ -51,6 +51,9 @@ class RegionSection(Section):
         self.state.change_display(region=kind)
         if box := self.state.node("box"):
             box.SetDisplayVisibility(kind == "box")
+        found = nodes_of(self.scene, "vtkMRMLSegmentationNode")
+        if kind == "segment" and len(found) == 1 and not self.state.node("segmentation"):
+            self._choose_segmentation(found[0])
 
     def _choose_segmentation(self, node: Node) -> None:
         self.state.set_node("segmentation", node)

@@ -46,7 +46,7 @@ class ScanSection(Section):
         self.ui.fixTable.setVisible(bool(summary and summary["table_fix"]))
 
     def _choose(self, node: Node) -> None:
-        if node is not self.state.node("scan"):
+        if node is not self.state.node("scan") or self.state.node("coefficients"):
             actions.choose_scan(self.state, node)
 
     def _open_file(self) -> None:
@@ -103,6 +103,7 @@ class ScanSection(Section):
             with self.dialogs.busy():
                 corrected = add_corrected_scan(self.state.node("scan"), summary["table_fix"])
             self.state.set_node("scan", corrected)
+            self.state.set_node("coefficients", None)
 
 
 def _shortened(summary: dict[str, Any]) -> list[str]:

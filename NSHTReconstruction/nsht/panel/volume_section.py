@@ -26,7 +26,7 @@ class VolumeSection(Section):
         self.bind_selector(
             ui.coefficientSelector,
             partial(self.state.node, "coefficients"),
-            partial(self.state.set_node, "coefficients"),
+            partial(actions.use_coefficients, self.state),
         )
         dialogs.connect(ui.withFod.toggled, self._store_outputs)
         dialogs.connect(ui.reconstruct.clicked, self._start)
@@ -44,7 +44,7 @@ class VolumeSection(Section):
         ui.progress.setVisible(running)
         ui.cancel.setVisible(running)
         ui.exportResult.setEnabled(self.state.node("result") is not None)
-        if self.is_news(self.state.node("result")) and not self.state.node("result"):
+        if self.is_news(self.state.node("result")):
             show_text(ui.volumeStatus, "")
 
     def cleanup(self) -> None:
@@ -89,6 +89,7 @@ class VolumeSection(Section):
         self.state.set_node("result", next(iter(nodes.values())))
         if "gfa" in nodes:
             framing.set_background(self.scene, nodes["gfa"])
+        self.refresh()
         text = _("Added {count} volumes. Choose the background under Appearance.")
         show_text(self.ui.volumeStatus, text.format(count=len(nodes)))
 

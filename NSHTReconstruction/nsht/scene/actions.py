@@ -8,7 +8,7 @@ from nsht.scene import framing
 from nsht.scene.comparison import arrange_views
 from nsht.scene.nodes import Node
 from nsht.scene.regions import box_of
-from nsht.scene.results import GLYPHS_ATTRIBUTE, coefficients_among
+from nsht.scene.results import GLYPHS_ATTRIBUTE, coefficients_among, is_exportable
 from nsht.scene.state import SceneState
 
 
@@ -56,6 +56,13 @@ def use_box(state: SceneState, box: Node) -> None:
     state.change_display(region="box", visible=True)
 
 
+def use_coefficients(state: SceneState, volume: Node) -> None:
+    """Draw a volume of coefficients, or with None the scan. Its result is the one to export."""
+    state.set_node("coefficients", volume)
+    if is_exportable(volume):
+        state.set_node("result", volume)
+
+
 def compare(state: SceneState, second: Settings | None) -> None:
     """Show a second setting below the first, or stop."""
     state.change(comparison=second)
@@ -65,7 +72,7 @@ def compare(state: SceneState, second: Settings | None) -> None:
 def show_glyphs(state: SceneState, volume: Node, box: Node, settings: Settings | None) -> None:
     """All three steps at once, for a scan or a volume of coefficients."""
     if volume.GetAttribute(GLYPHS_ATTRIBUTE):
-        state.set_node("coefficients", volume)
+        use_coefficients(state, volume)
     elif volume is not state.node("scan") or state.node("coefficients"):
         choose_scan(state, volume)
     if settings:
@@ -79,9 +86,10 @@ def show_glyphs(state: SceneState, volume: Node, box: Node, settings: Settings |
 def show_result(state: SceneState, nodes: dict[str, Node]) -> None:
     """Draw the glyphs of stored coefficients, over their GFA."""
     coefficients = coefficients_among(nodes)
-    state.set_node("result", next(iter(nodes.values())))
+    if is_exportable(first := next(iter(nodes.values()))):
+        state.set_node("result", first)
     state.set_node("coefficients", coefficients)
     backdrop = nodes.get("gfa") or nodes.get("baseline") or nodes.get("colour")
-    framing.show_volume(state.scene, backdrop or next(iter(nodes.values())))
+    framing.show_volume(state.scene, backdrop or first)
     if coefficients and state.choices.display.region == "box":
         place_box(state)

@@ -96,11 +96,16 @@ def stored_map(node: Node) -> tuple[Array, Array]:
     return (voxels[..., :count] if len(shape) == 4 else voxels[..., 0]), np.array(note["affine"])
 
 
+def is_exportable(node: Node) -> bool:
+    """Another program's coefficients have no report, and so are no result."""
+    return bool(node and node.GetScene() and read_note(node, "map").get("report"))
+
+
 def result_of(node: Node) -> Reconstruction:
     """The result that a node belongs to, with those of its maps that are still in the scene."""
-    note = read_note(node, "map") if node and node.GetScene() else {}
-    if not note.get("report"):
+    if not is_exportable(node):
         raise NSHTError("There is no result to export. Reconstruct the whole volume first.")
+    note = read_note(node, "map")
     maps: dict[str, Array] = {}
     for other in nodes_of(node.GetScene(), "vtkMRMLScalarVolumeNode"):
         found = read_note(other, "map")
