@@ -201,16 +201,22 @@ def test_the_mask_keeps_a_dark_centre_that_opens_downwards():
     assert brain_mask(scan)[phantom.tissue != Tissue.AIR].mean() > 0.995
 
 
-def test_the_gfa_rule_smooths_grey_matter_more_than_white():
-    scan, phantom = scanned(TABLES["nsht"], snr=20)
+@pytest.mark.parametrize(("name", "weight"), [("nsht", 0.01), ("three shells", 1e-7)])
+def test_the_gfa_rule_smooths_grey_matter_more_than_white(name, weight):
+    scan, phantom = scanned(TABLES[name], snr=20)
     adaptive, fixed = (
-        reconstruct(scan, Settings(lambda_angular=v))["signal"] for v in ("gfa", 0.01)
+        reconstruct(scan, Settings(lambda_angular=v))["gfa"] for v in ("gfa", weight)
     )
-    ratio = np.linalg.norm(adaptive[..., 1:], axis=-1) / (
-        np.linalg.norm(fixed[..., 1:], axis=-1) + 1e-9
-    )
-    assert np.median(ratio[phantom.tissue == Tissue.GREY]) < 0.5
-    assert np.median(ratio[phantom.tissue == Tissue.WHITE]) > 0.85
+    ratio = adaptive / (fixed + 1e-9)
+    assert np.median(ratio[phantom.tissue == Tissue.GREY]) < 0.6
+    assert np.median(ratio[phantom.tissue == Tissue.WHITE]) > 0.75
+
+
+def test_a_lambda_on_another_methods_scale_gets_a_warning():
+    scan, _ = scanned(TABLES["nspft"])
+    assert reconstruct(scan, Settings(lambda_angular=0.01)).report["warnings"] == []
+    (warning,) = reconstruct(scan, Settings(lambda_angular=0.01, method="ls")).report["warnings"]
+    assert "e-08 is usual" in warning
 
 
 @pytest.mark.parametrize(

@@ -172,6 +172,12 @@ class Model:
             yield "The radial λ is not used, because the angular λ is automatic."
         elif settings.lambda_radial and not self.plan.layout.radial:
             yield "The radial λ is not used, because there is one shell."
+        unit, weight = self.plan.layout.lambda_unit, settings.lambda_angular
+        if not isinstance(weight, str) and weight > 10 * unit:
+            yield (
+                f"λ={weight:g} smooths away nearly all anisotropy. For this method and scan, "
+                f"about {0.01 * unit:.0e} is usual."
+            )
         if self._deconvolves and self._response is None:
             yield "No fibres were found to learn a response from; a typical one is used."
 

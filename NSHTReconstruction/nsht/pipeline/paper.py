@@ -63,7 +63,7 @@ class GfaEstimator:
     of the outer shell's q-ball ODF in a lightly smoothed first pass.
     """
 
-    CHOICES = 10.0 ** np.arange(-5, 1.1, 0.5)
+    _CHOICES = 10.0 ** np.arange(-5, 1.1, 0.5)
     _ANISOTROPIES = np.linspace(0.05, 0.95, 10)
     _DRAWS = 40
 
@@ -76,9 +76,12 @@ class GfaEstimator:
         denoiser: Denoiser | None,
     ) -> None:
         self._layout = layout
-        self._estimators = [FixedEstimator(layout, matrix_for(value)) for value in self.CHOICES]
+        unit = layout.lambda_unit
+        self._estimators = [
+            FixedEstimator(layout, matrix_for(value)) for value in self._CHOICES * unit
+        ]
         outer = np.eye(1) if layout.radial is None else layout.radial(layout.shell_bvals[-1:])
-        first_pass = np.kron(outer, np.diag(funk_radon(layout.lmax))) @ matrix_for(0.006)
+        first_pass = np.kron(outer, np.diag(funk_radon(layout.lmax))) @ matrix_for(0.01 * unit)
         self._to_qball = first_pass.astype(np.float32)
 
         clean, truth = self._fibres()
@@ -92,12 +95,8 @@ class GfaEstimator:
         measured = gfa(self._to_qball @ noisy).reshape(-1, self._DRAWS).mean(axis=1)
         self._rule = np.maximum.accumulate(measured), np.minimum.accumulate(best)
 
-    def choices(self, attenuation: Array) -> Array:
-        """Each voxel's index into ``CHOICES``."""
-        return np.rint(np.interp(gfa(self._to_qball @ attenuation), *self._rule)).astype(int)
-
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
-        choices = self.choices(attenuation)
+        choices = np.rint(np.interp(gfa(self._to_qball @ attenuation), *self._rule)).astype(int)
         groups = {choice: np.flatnonzero(choices == choice) for choice in np.unique(choices)}
         parts = [
             self._estimators[choice](attenuation[:, voxels], noise[voxels], denoiser)

@@ -91,6 +91,14 @@ class Layout:
         nodes = self.radial.nodes if self.ring else self.shell_bvals
         return np.linalg.pinv(weights[:, None] * self.radial(nodes)) * weights
 
+    @cached_property
+    def lambda_unit(self) -> float:
+        """The λ that smooths about as much as 1 does in the ring transforms.
+
+        Least squares weighs λ against the squared basis, which is tiny for SPF.
+        """
+        return 1.0 if self.ring else float(np.mean(np.sum(self.inverse**2, axis=0))) / 10
+
     def project(self, signal: Callable[[GradientTable], Array]) -> Array:
         """The true coefficients of a signal, given as (samples, voxels) for any table."""
         points, weights = sphere_quadrature(self.lmax + 8)
