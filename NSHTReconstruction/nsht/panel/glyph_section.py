@@ -1,15 +1,14 @@
 """Step 3: what the glyphs show, how they look, and why there may be none."""
 
-import math
 from functools import partial
 from typing import Any
 
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.panel.dialogs import Dialogs
-from nsht.panel.lambda_scale import flattens, usual_lambda
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
+from nsht.panel.wording import in_panel_terms
 from nsht.scene import framing
 from nsht.scene.results import GLYPHS_ATTRIBUTE
 
@@ -55,6 +54,7 @@ class GlyphSection(Section):
         super().refresh()
         show_text(self.ui.problem, self.live.problem)
         show_text(self.ui.status, "" if self.live.problem else self._status())
+        show_text(self.ui.fitWarnings, "\n".join(map(in_panel_terms, self._warnings())))
         display, stored = self.state.choices.display, self.state.node("coefficients")
         if not self.is_news(display, stored):
             return
@@ -73,6 +73,15 @@ class GlyphSection(Section):
     def _store_number(self, name: str) -> None:
         self.state.change_display(**{name: self._sliders[name].property("value")})
 
+    def _warnings(self) -> list[str]:
+        """Those that come of the settings. The scan's own stand under its summary."""
+        viewer = self.live.viewer
+        summary = viewer.fitting.summary
+        found = [text for each in viewer.placed for text in each.source.report.get("warnings", [])]
+        return [
+            text for text in dict.fromkeys(found) if summary and text not in summary["warnings"]
+        ]
+
     def _status(self) -> str:
         status = self.live.status
         if status.stage != "drawn":
@@ -88,10 +97,6 @@ class GlyphSection(Section):
         in_slices, in_three_d = status.strides
         if not in_slices and not in_three_d:
             return _("No brain voxel of the region is in view. Press 'Place box', or 'Zoom'.")
-        reports = (placed.source.report for placed in self.live.viewer.placed)
-        if report := next(filter(flattens, reports), None):
-            text = _("This λ flattens the ODFs. Under Settings, try one near 10^{power:.0f}.")
-            return text.format(power=math.log10(usual_lambda(report)))
         if in_slices > 1:
             return _(
                 "Thinned to 1 voxel in {stride} along each axis, to stay responsive. Zoom in, "

@@ -1,33 +1,43 @@
-"""A fixed λ means little by itself: least squares on several shells has a scale of its own.
+"""Where a fixed λ starts. Its scale depends on the method and the shells, by five decades."""
 
-A ``fit`` is a report or a summary, of which the method and the shells are read; or empty.
-"""
-
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
+from nsht.errors import NSHTError
+from nsht.pipeline.plan import make_plan
+from nsht.pipeline.scan import Scan
 from nsht.pipeline.settings import Settings
+from nsht.transforms.layout import Layout
 
-_FLATTENING_FACTOR = 100
-
-
-def usual_lambda(fit: dict[str, Any]) -> float:
-    """An angular λ that gives readable glyphs, to start from."""
-    return 1e-7 if fit and fit["method"] == "ls" and len(fit["shells"]) > 1 else 0.00631
+_USUAL_IN_RING_UNITS = 0.01
 
 
-def flattens(report: dict[str, Any]) -> bool:
-    """Whether a fixed λ is so large that it leaves next to nothing of the ODFs."""
-    weight = report["settings"]["lambda_angular"] if report else "auto"
-    return not isinstance(weight, str) and weight > _FLATTENING_FACTOR * usual_lambda(report)
+def usual_lambda(scan: Scan | None, settings: Settings) -> float:
+    layout = _layout(scan, settings)
+    return shortened(_USUAL_IN_RING_UNITS * (layout.lambda_unit if layout else 1.0))
 
 
-def rival_of(settings: Settings, fit: dict[str, Any]) -> Settings:
+def rival_of(scan: Scan | None, settings: Settings) -> Settings:
     """A second setting that differs from the first: least squares, or else the automatic λ."""
-    weight = settings.lambda_angular
-    usual = usual_lambda(fit and {**fit, "method": "ls"})
-    if weight != "auto" and fit.get("method") == "ls":
+    rival, weight = replace(settings, method="ls"), settings.lambda_angular
+    if weight == "auto":
+        return replace(rival, lambda_angular=usual_lambda(scan, rival))
+    if (layout := _layout(scan, settings)) and not layout.ring:
         return replace(settings, lambda_angular="auto", lambda_radial=None)
-    if weight == "auto" or (weight and usual != usual_lambda(fit)):
-        weight = usual
-    return replace(settings, method="ls", lambda_angular=weight)
+    if isinstance(weight, str):
+        return rival
+    ratio = usual_lambda(scan, rival) / usual_lambda(scan, settings)
+    return replace(rival, lambda_angular=shortened(weight * ratio))
+
+
+def shortened(weight: float) -> float:
+    """Short enough to type into the command line."""
+    return float(f"{weight:.3g}")
+
+
+def _layout(scan: Scan | None, settings: Settings) -> Layout | None:
+    # The glyphs already say why a setting is refused.
+    with suppress(NSHTError):
+        if scan:
+            return make_plan(scan, settings.method, settings.lmax, settings.shells).layout
+    return None

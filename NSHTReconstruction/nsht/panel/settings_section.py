@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from nsht.panel.dialogs import Dialogs
-from nsht.panel.lambda_scale import rival_of, usual_lambda
+from nsht.panel.lambda_scale import rival_of, shortened, usual_lambda
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.shell_table import ShellTable
 from nsht.panel.toolkit import _, chosen, fill, select
-from nsht.panel.wording import in_panel_terms
 from nsht.pipeline.settings import Settings
 from nsht.pipeline.summary import report_lines
 from nsht.scene import actions
@@ -45,7 +44,8 @@ class SettingsSection(Section):
     def refresh(self) -> None:
         ui, summary, settings = self.ui, self.live.viewer.fitting.summary, self._settings()
         comparing = self.state.choices.comparison is not None
-        report = self._report()
+        placed = self.live.viewer.placed
+        report = placed[-1 if self._editing_second() else 0].source.report if placed else {}
         if not self.is_news(settings, summary, comparing, report, self.live.problem):
             return
         show_value(ui.compare, "checked", comparing)
@@ -53,12 +53,10 @@ class SettingsSection(Section):
         self._table.show(summary["shells"] if summary else [], settings)
         show_value(ui.automaticL, "checked", settings.lmax is None)
         select(ui.method, settings.method)
-        self._show_lambdas(settings, report or summary or {})
+        self._show_lambdas(settings, len(settings.shells or (summary or {}).get("shells", ())))
         self._show_noise(settings, summary["sigma"] if summary else None)
         show_value(ui.mask, "checked", settings.mask == "auto")
-        known = summary["warnings"] if summary else []
-        news = [in_panel_terms(text) for text in report.get("warnings", []) if text not in known]
-        show_text(ui.outcome, "\n".join(report_lines(report) + news if report else []))
+        show_text(ui.outcome, "\n".join(report_lines(report) if report else []))
         show_text(ui.settingsProblem, self.live.problem)
 
     def _fill_choices(self) -> None:
@@ -73,16 +71,17 @@ class SettingsSection(Section):
         fill(ui.lambdaRule, [automatic, *rules])
         fill(ui.sigmaRule, [automatic, ("voxel", _("For each voxel")), ("fixed", _("Given"))])
 
-    def _show_lambdas(self, settings: Settings, fit: dict[str, Any]) -> None:
+    def _show_lambdas(self, settings: Settings, shell_count: int) -> None:
         ui, angular, radial = self.ui, settings.lambda_angular, settings.lambda_radial
         rule = angular if isinstance(angular, str) else "fixed" if angular else "0"
         select(ui.lambdaRule, rule)
-        weight = float(angular) if rule == "fixed" else usual_lambda(fit)
+        scan = self.live.viewer.fitting.scan if shell_count else None
+        weight = float(angular) if rule == "fixed" else usual_lambda(scan, settings)
         show_value(ui.angularLambda, "value", math.log10(weight))
         if radial:
             show_value(ui.radialLambda, "value", math.log10(radial))
         show_value(ui.useRadial, "checked", bool(radial))
-        has_radial = rule != "auto" and len(fit.get("shells", ())) > 1
+        has_radial = rule != "auto" and shell_count > 1
         ui.useRadial.setEnabled(has_radial)
         ui.radialLambda.setEnabled(has_radial and bool(radial))
         ui.angularLambda.setEnabled(rule == "fixed")
@@ -97,10 +96,6 @@ class SettingsSection(Section):
 
     def _editing_second(self) -> bool:
         return self.state.choices.comparison is not None and chosen(self.ui.edited) == "second"
-
-    def _report(self) -> dict[str, Any]:
-        placed = self.live.viewer.placed
-        return placed[-1 if self._editing_second() else 0].source.report if placed else {}
 
     def _settings(self) -> Settings:
         choices = self.state.choices
@@ -120,9 +115,7 @@ class SettingsSection(Section):
         second = None
         if self.ui.compare.isChecked():
             self._follow_the_scan()
-            with self.dialogs.busy():
-                self.live.settle()
-            second = rival_of(self.state.choices.settings, self._report())
+            second = rival_of(self.live.viewer.fitting.scan, self.state.choices.settings)
         select(self.ui.edited, "second" if second else "first")
         actions.compare(self.state, second)
 
@@ -146,5 +139,4 @@ class SettingsSection(Section):
 
 
 def _weight(slider: Any) -> float:
-    """The λ of a logarithmic slider, short enough to type into the command line."""
-    return float(f"{10 ** slider.property('value'):.3g}")
+    return shortened(10 ** slider.property("value"))
