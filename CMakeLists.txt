@@ -7,8 +7,11 @@ set(EXTENSION_HOMEPAGE "" CACHE STRING "The address of the README")
 set(EXTENSION_ICONURL "" CACHE STRING "The address of Resources/NSHTReconstruction.png")
 set(EXTENSION_SCREENSHOTURLS "" CACHE STRING "The address of Resources/Screenshots/module.png")
 set(EXTENSION_CONTRIBUTORS "The NSHTReconstruction contributors")
-set(EXTENSION_DESCRIPTION "Fibre orientations from diffusion MRI: drag a box to see ODF glyphs, and design minimum-sample protocols. For research use; not a medical device.")
+# Slicer would cut the description at a semicolon.
+set(EXTENSION_DESCRIPTION "Fibre orientations from diffusion MRI: drag a box to see ODF glyphs, and design minimum-sample protocols. For research use, and not a medical device.")
 set(EXTENSION_DEPENDS "NA")
+set(EXTENSION_LICENSE_FILE ${PROJECT_SOURCE_DIR}/LICENSE)
+set(EXTENSION_README_FILE ${PROJECT_SOURCE_DIR}/README.md)
 
 find_package(Slicer REQUIRED)
 include(${Slicer_USE_FILE})
