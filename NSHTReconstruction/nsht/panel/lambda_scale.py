@@ -1,5 +1,6 @@
 """Where a fixed λ starts. Its scale depends on the method and the shells, by five decades."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,8 +14,10 @@ _USUAL_IN_RING_UNITS = 0.01
 
 
 def usual_lambda(scan: Scan | None, settings: Settings) -> float:
+    """On the slider's steps of a tenth of a decade, so that it shows the λ in use."""
     layout = _layout(scan, settings)
-    return shortened(_USUAL_IN_RING_UNITS * (layout.lambda_unit if layout else 1.0))
+    usual = _USUAL_IN_RING_UNITS * (layout.lambda_unit if layout else 1.0)
+    return shortened(10 ** round(math.log10(usual), 1))
 
 
 def rival_of(scan: Scan | None, settings: Settings) -> Settings:
