@@ -1,5 +1,6 @@
 """The entry point: finds a subcommand, and shows errors as one line."""
 
+import gc
 import importlib
 import os
 import signal
@@ -71,6 +72,8 @@ def main() -> None:
     # Chunks run on our own threads; BLAS reads this once, when NumPy is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    # Imports make many objects and little garbage; sweeping them took a fifth of a short run.
+    gc.set_threshold(100_000)
     # A polite kill then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

@@ -8,15 +8,13 @@ from nsht.errors import NSHTError
 from nsht.pipeline.plan import make_plan
 from nsht.pipeline.scan import Scan
 from nsht.pipeline.settings import Settings
-from nsht.transforms.layout import Layout
-
-_USUAL_IN_RING_UNITS = 0.01
+from nsht.transforms.layout import USUAL_RING_LAMBDA, Layout
 
 
 def usual_lambda(scan: Scan | None, settings: Settings) -> float:
     """On the slider's steps of a tenth of a decade, so that it shows the λ in use."""
     layout = _layout(scan, settings)
-    usual = _USUAL_IN_RING_UNITS * (layout.lambda_unit if layout else 1.0)
+    usual = layout.usual_lambda if layout else USUAL_RING_LAMBDA
     return shortened(10 ** round(math.log10(usual), 1))
 
 

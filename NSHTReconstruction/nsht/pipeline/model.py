@@ -172,11 +172,11 @@ class Model:
             yield "The radial λ is not used, because the angular λ is automatic."
         elif settings.lambda_radial and not self.plan.layout.radial:
             yield "The radial λ is not used, because there is one shell."
-        unit, weight = self.plan.layout.lambda_unit, settings.lambda_angular
-        if not isinstance(weight, str) and weight > 10 * unit:
+        usual, weight = self.plan.layout.usual_lambda, settings.lambda_angular
+        if not isinstance(weight, str) and weight > 300 * usual:
             yield (
                 f"λ={weight:g} smooths away nearly all anisotropy. For this method and scan, "
-                f"about {0.01 * unit:.0e} is usual."
+                f"about {usual:.0e} is usual."
             )
         if self._deconvolves and self._response is None:
             yield "No fibres were found to learn a response from; a typical one is used."

@@ -63,7 +63,7 @@ class GfaEstimator:
     of the outer shell's q-ball ODF in a lightly smoothed first pass.
     """
 
-    _CHOICES = 10.0 ** np.arange(-5, 1.1, 0.5)
+    _CHOICES = 10.0 ** np.arange(-3, 3.1, 0.5)
     _ANISOTROPIES = np.linspace(0.05, 0.95, 10)
     _DRAWS = 40
 
@@ -76,12 +76,12 @@ class GfaEstimator:
         denoiser: Denoiser | None,
     ) -> None:
         self._layout = layout
-        unit = layout.lambda_unit
+        usual = layout.usual_lambda
         self._estimators = [
-            FixedEstimator(layout, matrix_for(value)) for value in self._CHOICES * unit
+            FixedEstimator(layout, matrix_for(value)) for value in self._CHOICES * usual
         ]
         outer = np.eye(1) if layout.radial is None else layout.radial(layout.shell_bvals[-1:])
-        first_pass = np.kron(outer, np.diag(funk_radon(layout.lmax))) @ matrix_for(0.01 * unit)
+        first_pass = np.kron(outer, np.diag(funk_radon(layout.lmax))) @ matrix_for(usual)
         self._to_qball = first_pass.astype(np.float32)
 
         clean, truth = self._fibres()

@@ -17,6 +17,7 @@ from nsht.transforms.nspft import nspft_matrix
 
 # More radial functions than this follow the noise between closely spaced shells.
 MOST_RADIAL_FUNCTIONS = 5
+USUAL_RING_LAMBDA = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +93,13 @@ class Layout:
         return np.linalg.pinv(weights[:, None] * self.radial(nodes)) * weights
 
     @cached_property
-    def lambda_unit(self) -> float:
-        """The λ that smooths about as much as 1 does in the ring transforms.
+    def usual_lambda(self) -> float:
+        """The λ that smooths about as much as ``USUAL_RING_LAMBDA`` does in the ring transforms.
 
         Least squares weighs λ against the squared basis, which is tiny for SPF.
         """
-        return 1.0 if self.ring else float(np.mean(np.sum(self.inverse**2, axis=0))) / 10
+        scale = 1.0 if self.ring else float(np.mean(np.sum(self.inverse**2, axis=0))) / 10
+        return USUAL_RING_LAMBDA * scale
 
     def project(self, signal: Callable[[GradientTable], Array]) -> Array:
         """The true coefficients of a signal, given as (samples, voxels) for any table."""
