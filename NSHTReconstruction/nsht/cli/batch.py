@@ -57,7 +57,7 @@ def command(
     from nsht.cohort.job import Recipe
     from nsht.cohort.outcome import tally
     from nsht.cohort.runners import dask_runner, run_locally
-    from nsht.pipeline.threads import available_cores
+    from nsht.pipeline.threads import default_threads
 
     if jobs and scheduler is not None:
         raise NSHTError("Leave out --jobs: with --scheduler, each worker thread takes one scan.")
@@ -65,7 +65,7 @@ def command(
     recipe = Recipe(settings, {k: v.absolute() for k, v in files.items()}, options, not no_compress)
     recipe.check()
     local = nullcontext(partial(run_locally, at_once=jobs or 1))
-    cores_each = max(1, min(available_cores() // (jobs or 1), 8)) if scheduler is None else 1
+    cores_each = default_threads(jobs or 1) if scheduler is None else 1
 
     with local if scheduler is None else dask_runner(scheduler) as runner:
         if scheduler is not None:

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from types import ModuleType
 from typing import BinaryIO
 
+from nsht.pipeline.threads import MOST_THREADS, default_threads
+
 GZIP_MAGIC = b"\x1f\x8b"
 # Deflate cannot shrink anything by more than this.
 HIGHEST_RATIO = 1032
@@ -16,7 +18,6 @@ BLOCK_BYTES = 2**20
 # No name and no time, so the same voxels give the same bytes.
 _GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff"
 _EMPTY_LAST_BLOCK = b"\x03\0"
-_MOST_THREADS = 8
 
 
 class DamagedStreamError(Exception):
@@ -98,7 +99,7 @@ def write_gzip(stream: BinaryIO, pieces: Iterable[bytes | memoryview], threads: 
         deflater = codec.compressobj(1, zlib.DEFLATED, -15)
         return bytes(deflater.compress(block) + deflater.flush(codec.Z_SYNC_FLUSH))
 
-    threads = min(threads or os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(threads or default_threads(), MOST_THREADS)
     checksum = length = 0
     waiting: deque[Future[bytes]] = deque()
     stream.write(_GZIP_HEADER)

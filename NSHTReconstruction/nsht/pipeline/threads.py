@@ -14,13 +14,13 @@ from nsht.errors import CancelledError, NSHTError
 
 _Task = TypeVar("_Task")
 # Beyond this, threads mostly wait for Python's lock.
-_MOST_BY_DEFAULT = 8
+MOST_THREADS = 8
 
 
-def available_cores() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def default_threads(jobs: int = 1) -> int:
+    """The threads for each of ``jobs`` runs that share the cores this process may use."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return max(1, min(cores // jobs, MOST_THREADS))
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def worker_threads(threads: int | None) -> Iterator[int]:
     """Confine BLAS to one thread, and yield how many of our own to run."""
     if threads is not None and threads < 1:
         raise NSHTError(f"The number of threads must be 1 or more, not {threads}.")
-    count = threads or min(available_cores(), _MOST_BY_DEFAULT)
+    count = threads or default_threads()
     try:
         from threadpoolctl import threadpool_limits
     except ImportError:
