@@ -37,6 +37,11 @@ def protocol_examples():
 
 
 @pytest.fixture(scope="session")
+def phantom_folder():
+    return data_folder("NSHT_PHANTOMS")
+
+
+@pytest.fixture(scope="session")
 def mrtrix():
     """Runs an MRtrix3 command and returns what it printed."""
     if not shutil.which("amp2sh"):
