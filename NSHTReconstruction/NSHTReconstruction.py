@@ -18,7 +18,7 @@ from slicer.ScriptedLoadableModule import (
 
 if TYPE_CHECKING:
     from nsht.panel.panel import Panel
-    from nsht.pipeline.settings import Settings
+    from nsht.reconstruction.settings import Settings
     from nsht.scene.nodes import Node
 
 
@@ -113,11 +113,12 @@ class NSHTReconstructionLogic(ScriptedLoadableModuleLogic):
 
     def reconstruct(self, scan: Node, settings: Settings | None = None) -> dict[str, Node]:
         """Reconstruct a whole DWI node, and return a new volume for each output, such as "gfa"."""
-        from nsht.pipeline.settings import Settings
+        from nsht.calibration.calibration import Calibration
+        from nsht.reconstruction.settings import Settings
         from nsht.scene.scans import scan_of
         from nsht.scene.whole_volume import WholeVolumeRun
 
-        run = WholeVolumeRun(scan, scan_of(scan), settings or Settings())
+        run = WholeVolumeRun(scan, Calibration(scan_of(scan)), settings or Settings())
         run.wait(None)
         return run.add_volumes()
 

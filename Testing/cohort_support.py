@@ -4,8 +4,8 @@ import json
 import time
 
 from nsht.formats.scan import save_scan
-from nsht.pipeline.scan import Scan
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.simulation.phantom import make_phantom
 
 

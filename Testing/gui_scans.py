@@ -6,9 +6,9 @@ import vtk
 from scipy.spatial.transform import Rotation
 from vtk.util.numpy_support import vtk_to_numpy
 
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.nodes import to_matrix
 from nsht.scene.scans import add_scan

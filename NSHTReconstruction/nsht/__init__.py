@@ -13,15 +13,15 @@ if TYPE_CHECKING:
     from nsht.formats.results import load_result, save_result
     from nsht.formats.scan import load_scan, save_scan
     from nsht.glyphs.picture import render
-    from nsht.pipeline.reconstruct import reconstruct
-    from nsht.pipeline.result import Reconstruction
-    from nsht.pipeline.sample import simulate
-    from nsht.pipeline.scan import Scan
-    from nsht.pipeline.settings import Settings
-    from nsht.pipeline.summary import summarise
     from nsht.protocols.design import design_protocol
     from nsht.protocols.protocol import Protocol
+    from nsht.reconstruction.result import Reconstruction
+    from nsht.reconstruction.run import reconstruct
+    from nsht.reconstruction.settings import Settings
+    from nsht.reconstruction.summary import summarise
     from nsht.sampling.gradients import GradientTable
+    from nsht.scan.scan import Scan
+    from nsht.scan.simulated import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,12 +54,12 @@ _MODULES = {
     "formats.results": ("load_result", "save_result"),
     "formats.scan": ("load_scan", "save_scan"),
     "glyphs.picture": ("render",),
-    "pipeline.reconstruct": ("reconstruct",),
-    "pipeline.result": ("Reconstruction",),
-    "pipeline.sample": ("simulate",),
-    "pipeline.scan": ("Scan",),
-    "pipeline.settings": ("Settings",),
-    "pipeline.summary": ("summarise",),
+    "reconstruction.run": ("reconstruct",),
+    "reconstruction.result": ("Reconstruction",),
+    "scan.simulated": ("simulate",),
+    "scan.scan": ("Scan",),
+    "reconstruction.settings": ("Settings",),
+    "reconstruction.summary": ("summarise",),
     "protocols.design": ("design_protocol",),
     "protocols.protocol": ("Protocol",),
     "sampling.gradients": ("GradientTable",),

@@ -3,9 +3,17 @@
 import importlib
 from types import ModuleType
 
+from nsht.messages import Message, Remedy
+
 
 class NSHTError(Exception):
     """Bad input or settings. The message is one line that names the cause and the remedy."""
+
+    def __init__(self, *parts: str | Remedy) -> None:
+        self.message = Message(
+            *(part if isinstance(part, str | Remedy) else str(part) for part in parts)
+        )
+        super().__init__(self.message)
 
 
 class CancelledError(NSHTError):

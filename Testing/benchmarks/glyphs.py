@@ -15,9 +15,9 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from gui_scans import glyph_count
 from gui_support import application, set_layout
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.scene import framing
 from nsht.scene.regions import grid_corners
 from nsht.simulation.phantom import make_phantom

@@ -12,7 +12,7 @@ import pytest
 from cohort_support import add_scan, reports, scan_processes, wait_for
 from nsht.cli.main import run
 from nsht.formats.scan import load_scan
-from nsht.pipeline.reconstruct import reconstruct
+from nsht.reconstruction.run import reconstruct
 
 NAMES = ["sub-01_ses-a_run-1", "sub-02"]
 

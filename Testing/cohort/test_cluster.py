@@ -16,7 +16,7 @@ from nsht.cli.main import run
 from nsht.cohort import runners
 from nsht.formats.results import load_result
 from nsht.formats.scan import load_scan
-from nsht.pipeline.reconstruct import reconstruct
+from nsht.reconstruction.run import reconstruct
 
 LOOPBACK = "127.0.0.1"
 # Dask keeps a small HTTP server even with no dashboard, so that needs an address too.

@@ -8,7 +8,7 @@ import pytest
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
 from nsht.formats.scan import load_scan, save_scan
-from nsht.pipeline.scan import Scan
+from nsht.scan.scan import Scan
 
 
 def resave(small, name, image):

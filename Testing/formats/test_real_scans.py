@@ -14,8 +14,8 @@ from scipy.ndimage import binary_erosion
 
 from nsht.cli.main import run
 from nsht.formats.scan import load_scan
-from nsht.pipeline.reconstruct import reconstruct
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.run import reconstruct
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
 
 

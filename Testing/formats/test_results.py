@@ -12,8 +12,8 @@ import pytest
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_file, write_files
 from nsht.formats.results import check_output_folder, load_result, save_result
-from nsht.pipeline.result import Reconstruction
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.result import Reconstruction
+from nsht.reconstruction.settings import Settings
 
 SHAPES = {"signal": (6,), "odf": (15,), "fod": (1,), "gfa": (), "peaks": (9,), "colour": (3,)}
 

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from nsht.bases.harmonics import sh_degrees, sh_matrix
 from nsht.errors import NSHTError
 from nsht.glyphs.picture import render
-from nsht.pipeline.result import Reconstruction
+from nsht.reconstruction.result import Reconstruction
 from nsht.sampling.directions import unit
 
 SIZE = 420

@@ -6,8 +6,8 @@ from nsht.cli.main import run
 from nsht.formats.results import load_result, save_result
 from nsht.formats.scan import load_scan
 from nsht.glyphs.picture import render
-from nsht.pipeline.reconstruct import reconstruct
-from nsht.pipeline.sample import sample_scan
+from nsht.reconstruction.run import reconstruct
+from nsht.scan.simulated import sample_scan
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from nsht.bases.harmonics import roughness, sh_matrix
 from nsht.noise.bessel import bessel_ratio, fast_bessel_ratio
 from nsht.noise.denoise import Denoiser, Smoother
 from nsht.noise.moments import magnitude_moments
-from nsht.pipeline.settings import MOST_COILS
+from nsht.reconstruction.settings import MOST_COILS
 from nsht.sampling.rings import RingScheme
 from nsht.simulation.mixture import crossings, fibre_signal
 from nsht.simulation.noise import add_noise

@@ -12,12 +12,13 @@ import slicer
 import vtk
 
 from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
+from nsht.calibration.calibration import Calibration
 from nsht.formats.scan import load_scan
 from nsht.odf.measures import gfa
-from nsht.pipeline.model import Model
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.scene import framing
 from nsht.scene.nodes import to_array, to_matrix
 from nsht.scene.regions import carry
@@ -38,7 +39,7 @@ def fix_lambda(ui, power):
 
 def assert_shows(window, settings, row=0, kind="odf"):
     window.live.settle()
-    model = Model(window.live.viewer.fitting.scan, settings)
+    model = Model(Calibration(window.live.viewer.fitting.scan), settings)
     voxels = np.argwhere(model.mask)[::37]
     found = window.live.viewer.placed[row].coefficients(voxels).T
     np.testing.assert_allclose(found, model.fit(voxels, [kind])[kind], atol=1e-4)
@@ -89,7 +90,7 @@ def test_each_setting_reaches_the_model(window, scans):
 def anisotropy(window, row=0):
     window.live.settle()
     placed = window.live.viewer.placed[row]
-    return np.percentile(gfa(placed.coefficients(np.argwhere(placed.source.mask)[::7])), 90)
+    return np.percentile(gfa(placed.coefficients(np.argwhere(placed.field.mask)[::7])), 90)
 
 
 def ring_phantom(limits):

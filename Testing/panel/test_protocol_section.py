@@ -10,10 +10,10 @@ from vtk.util.numpy_support import vtk_to_numpy  # noqa: E402
 from nsht.formats.protocols.files import load_protocol  # noqa: E402
 from nsht.panel.dialogs import Dialogs  # noqa: E402
 from nsht.panel.protocol_section import ProtocolSection  # noqa: E402
-from nsht.pipeline.scan import Scan  # noqa: E402
 from nsht.protocols.design import design_protocol  # noqa: E402
 from nsht.sampling.gradients import GradientTable  # noqa: E402
 from nsht.sampling.sphere import icosphere, spiral  # noqa: E402
+from nsht.scan.scan import Scan  # noqa: E402
 from nsht.scene.nodes import nodes_of  # noqa: E402
 
 

@@ -14,10 +14,11 @@ need_slicer_core()
 from dipy.data import get_fnames
 
 from gui_scans import drawn, read_with_slicer
+from nsht.calibration.calibration import Calibration
 from nsht.formats.scan import load_scan
 from nsht.panel.toolkit import select
-from nsht.pipeline.model import Model
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.settings import Settings
 
 SCANS = [
     "philips_32dir/dwi.nii.gz",
@@ -57,7 +58,7 @@ def test_every_scan_gives_the_command_lines_odfs(window, user, scans, name):
     assert "Noise level" in ui.summary.text()
     assert "--" not in ui.warnings.text()
     assert ui.fixTable.isHidden() != ("flipped" in name)
-    model = Model(load_scan(path), Settings())
+    model = Model(Calibration(load_scan(path)), Settings())
     voxels = np.argwhere(model.mask)[:: max(1, model.mask.sum() // 50)]
     found = window.live.viewer.placed[0].coefficients(voxels).T
     np.testing.assert_allclose(found, model.fit(voxels, ["odf"])["odf"], atol=2e-4)

@@ -20,7 +20,7 @@ from nsht.formats.scan import load_scan
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.panel import Panel
 from nsht.panel.toolkit import qt
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
 from nsht.scene.nodes import nodes_of, remove_node
 from nsht.scene.results import result_of
@@ -130,7 +130,7 @@ def test_dipy_coefficients_give_the_true_fibre(window, user, tmp_path):
     window.panel.ui.openCoefficients.click()
     window.live.settle()
     placed = window.live.viewer.placed[0]
-    assert placed.source.kind == "odf"
+    assert placed.field.kind == "odf"
     assert axis_angles(placed.peaks(np.array([[3, 3, 3]]))[0, 0], FIBRE) < 2
 
 

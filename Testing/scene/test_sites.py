@@ -8,9 +8,9 @@ from gui_support import need_slicer_core
 need_slicer_core()
 
 from gui_scans import rigid
+from nsht.reconstruction.field import RememberedLookup
 from nsht.scene.regions import Box, Everywhere, carry, grid_corners
 from nsht.scene.sites import Grid
-from nsht.scene.sources import VoxelMemo
 
 turns = st.tuples(*[st.floats(-180, 180)] * 3)
 MASK = np.random.default_rng(0).random((12, 14, 9)) < 0.8
@@ -62,7 +62,9 @@ def test_only_glyphs_in_the_window_count():
 
 def test_the_memo_computes_each_voxel_once():
     asked = []
-    memo = VoxelMemo((9, 9, 9), lambda voxels: asked.extend(map(tuple, voxels)) or 2.0 * voxels)
+    memo = RememberedLookup(
+        (9, 9, 9), lambda voxels: asked.extend(map(tuple, voxels)) or 2.0 * voxels
+    )
     for voxels in np.random.default_rng(0).integers(9, size=(8, 200, 3)):
         np.testing.assert_array_equal(memo(voxels), 2 * voxels)
     assert len(asked) == len(set(asked))

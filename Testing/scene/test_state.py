@@ -10,7 +10,7 @@ need_slicer_core()
 import numpy as np
 
 from nsht.errors import NSHTError
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.scene.results import result_of
 from nsht.scene.scans import scan_of
 from nsht.scene.state import Choices, SceneState

@@ -16,6 +16,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from gui_scans import FIBRE, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
+from nsht.calibration.calibration import Calibration
 from nsht.sampling.directions import axis_angles
 from nsht.scene import actions, framing
 from nsht.scene.nodes import to_array
@@ -85,7 +86,7 @@ def test_an_oblique_fibre_is_drawn_along_its_ras_direction(window, style, slices
 def test_fibres_move_with_a_linear_transform(window, matrix, stored, hardened):
     node = show(window, fibre_scan((1, 1, 1)))
     if stored:
-        run = WholeVolumeRun(node, scan_of(node), window.live.state.choices.settings)
+        run = WholeVolumeRun(node, Calibration(scan_of(node)), window.live.state.choices.settings)
         run.wait(None)
         node = run.add_volumes()["odf"]
         window.live.state.set_node("coefficients", node)

@@ -57,7 +57,7 @@ def command(
     from nsht.cohort.job import Recipe
     from nsht.cohort.outcome import tally
     from nsht.cohort.runners import dask_runner, run_locally
-    from nsht.pipeline.threads import default_threads
+    from nsht.work import default_threads
 
     if jobs and scheduler is not None:
         raise NSHTError("Leave out --jobs: with --scheduler, each worker thread takes one scan.")

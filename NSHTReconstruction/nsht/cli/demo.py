@@ -23,9 +23,9 @@ def command(output: Path, force: bool) -> None:
     from nsht.formats.results import check_output_folder, save_result
     from nsht.formats.scan import save_scan
     from nsht.glyphs.picture import render
-    from nsht.pipeline.reconstruct import reconstruct
-    from nsht.pipeline.sample import sample_scan
-    from nsht.pipeline.summary import report_lines
+    from nsht.reconstruction.run import reconstruct
+    from nsht.reconstruction.summary import report_lines
+    from nsht.scan.simulated import sample_scan
 
     scan_file, picture = output / "dwi.nii.gz", output / "odfs.png"
     check_output_folder(output, force)

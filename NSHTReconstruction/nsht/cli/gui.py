@@ -22,7 +22,7 @@ def command(source: ScanSource | None, screenshot: Path | None, force: bool) -> 
     """Drag a box and see ODFs, without the Slicer application."""
     from nsht.formats.atomic import check_writable, write_file
     from nsht.formats.sidecars import image_stem
-    from nsht.pipeline.sample import sample_scan
+    from nsht.scan.simulated import sample_scan
 
     if screenshot:
         if screenshot.suffix.lower() != ".png":

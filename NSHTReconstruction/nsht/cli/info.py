@@ -6,7 +6,7 @@ import click
 
 from nsht.cli.options import coils_option, show
 from nsht.cli.scan_options import ScanSource, scan_options
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 
 
 @click.command()
@@ -15,7 +15,7 @@ from nsht.pipeline.settings import Settings
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 def command(source: ScanSource, coils: int, as_json: bool) -> None:
     """Show a scan's shells, usable L, scheme, noise and warnings."""
-    from nsht.pipeline.summary import summarise, summary_lines
+    from nsht.reconstruction.summary import summarise, summary_lines
 
     summary = summarise(source.load(), Settings(coils=coils))
     if as_json:

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from nsht.errors import NSHTError
-from nsht.pipeline.settings import METHODS, OUTPUTS, Settings
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.settings import METHODS, Settings
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _DEFAULTS = Settings()

@@ -26,8 +26,8 @@ def command(
 ) -> None:
     """Reconstruct a scan's signal, ODFs, GFA and peaks."""
     from nsht.formats.results import check_output_folder, save_result
-    from nsht.pipeline.reconstruct import reconstruct
-    from nsht.pipeline.summary import report_lines
+    from nsht.reconstruction.run import reconstruct
+    from nsht.reconstruction.summary import report_lines
 
     settings, files = take_settings(options)
     check_output_folder(output, force)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from nsht.pipeline.scan import Scan
+    from nsht.scan.scan import Scan
 
 _FILE = click.Path(path_type=Path)
 SCAN_OPTIONS: dict[str, dict[str, Any]] = {

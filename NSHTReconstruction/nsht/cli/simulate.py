@@ -61,8 +61,8 @@ def command(
     """Scan a phantom of crossing and curving bundles."""
     from nsht.formats.protocols.files import load_protocol
     from nsht.formats.scan import save_scan
-    from nsht.pipeline.sample import simulate
     from nsht.protocols.design import design_protocol
+    from nsht.scan.simulated import simulate
 
     if protocol is None:
         table = design_protocol(bmax, shells, lmax, baselines=b0).gradients

@@ -14,7 +14,8 @@ from nsht.formats.atomic import Content, check_writable, write_file, write_files
 from nsht.formats.nifti import write_nifti
 from nsht.formats.results import read_report
 from nsht.formats.voxels import StoredImage
-from nsht.pipeline.result import FORMAT_VERSION, Reconstruction
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.result import FORMAT_VERSION, Reconstruction
 
 Report = dict[str, Any]
 
@@ -77,7 +78,7 @@ def save(
     path, compress = report_path(job), job.recipe.compress
     ending = "dwimap.nii.gz" if compress else "dwimap.nii"
     maps = {
-        name: _named(job, f"param-{_parameter(name, result.report)}_{ending}")
+        name: _named(job, f"param-{OUTPUTS[name].bids_label(result.report)}_{ending}")
         for name in job.recipe.settings.outputs
     }
     figures = {plane: _named(job, f"desc-{plane}_glyphs.jpg") for plane in pictures}
@@ -148,13 +149,6 @@ def _failure_path(job: Job) -> Path:
 
 def _busy_marker(job: Job) -> Path:
     return report_path(job).with_name(f".{job.source.name}.incomplete")
-
-
-def _parameter(name: str, report: Report) -> str:
-    """A BIDS label holds letters and digits only."""
-    if name == "signal":
-        return "signalsh" if report["zeta"] is None else "signalspf"
-    return name.replace("_", "")
 
 
 def _listed_maps(path: Path) -> set[Path]:

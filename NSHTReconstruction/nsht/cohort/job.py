@@ -9,8 +9,8 @@ from typing import Any
 from nsht.cohort.dataset import Source
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
-from nsht.pipeline.settings import Settings
-from nsht.pipeline.table_check import check_fix_name
+from nsht.reconstruction.settings import Settings
+from nsht.scan.table_fix import check_fix_name
 
 _LARGEST_HASHED = 1 << 20
 

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from nsht import __version__
 from nsht.cohort.outcome import Outcome, Status, tally
-from nsht.pipeline.summary import METHOD_NAMES
+from nsht.reconstruction.summary import METHOD_NAMES
 
 _LOW_SNR_FRACTION = 0.6
 _FEWEST_TO_COMPARE = 3

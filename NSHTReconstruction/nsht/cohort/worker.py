@@ -11,15 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from nsht.calibration.calibration import Calibration
 from nsht.cohort import derivatives
 from nsht.cohort.job import Job
 from nsht.errors import NSHTError
 from nsht.formats.scan import load_scan
 from nsht.glyphs.picture import picture_bytes, render
 from nsht.glyphs.shapes import GLYPHS
-from nsht.pipeline.noise_level import typical_baseline
-from nsht.pipeline.reconstruct import reconstruct
-from nsht.pipeline.sigma import Sigma
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.run import fit_volume
+from nsht.work import working
 
 _PLANES = ("axial", "coronal")
 _PIXELS_PER_VOXEL, _SMALLEST_PICTURE, _LARGEST_PICTURE = 20, 320, 1400
@@ -32,20 +33,22 @@ def process(job: Job) -> derivatives.Report:
     settings = job.recipe.settings
     scan = load_scan(**job.files(), **job.recipe.reading)  # type: ignore[arg-type]
     for_picture = ("baseline",) if set(GLYPHS) & set(settings.outputs) else ("baseline", "odf")
-    result = reconstruct(
-        scan, replace(settings, outputs=(*settings.outputs, *for_picture)), threads=job.threads
-    )
+    with working(job.threads) as work:
+        model = Model(
+            Calibration(scan), replace(settings, outputs=(*settings.outputs, *for_picture))
+        )
+        result = fit_volume(model, work)
     size = int(np.clip(_PIXELS_PER_VOXEL * max(scan.shape), _SMALLEST_PICTURE, _LARGEST_PICTURE))
     pictures = {
         plane: picture_bytes(render(result, plane=plane, size=size), ".jpg") for plane in _PLANES
     }
-    sigma = Sigma.of(scan, settings)
+    sigma = model.sigma
     facts = {
         "fingerprint": fingerprint,
         "shape": list(scan.shape),
-        "voxel_size": np.linalg.norm(scan.affine[:3, :3], axis=0).round(4).tolist(),
+        "voxel_size": scan.voxel_size.round(4).tolist(),
         "sigma": sigma.value if sigma.known else None,
-        "snr": round(typical_baseline(scan) / sigma.value, 1) if sigma.known else None,
+        "snr": sigma.snr(model.calibration.survey),
     }
     return derivatives.save(job, result, pictures, facts)
 

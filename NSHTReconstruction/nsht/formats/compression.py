@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from types import ModuleType
 from typing import BinaryIO
 
-from nsht.pipeline.threads import MOST_THREADS, default_threads
+from nsht.work import MOST_THREADS, default_threads
 
 GZIP_MAGIC = b"\x1f\x8b"
 # Deflate cannot shrink anything by more than this.

@@ -9,8 +9,8 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError, require
 from nsht.formats.text import parse_numbers
-from nsht.pipeline.meaning import MOST_VOLUMES
 from nsht.sampling.directions import unit
+from nsht.scan.assemble import MOST_VOLUMES
 
 Header = Mapping[str, Any]
 

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -20,24 +21,17 @@ from nsht.formats.images import read_image
 from nsht.formats.nifti import write_nifti
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
-from nsht.pipeline.result import FORMAT_VERSION, Reconstruction
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.result import FORMAT_VERSION, Reconstruction
 
 REPORT = "report.json"
-_STEMS = {
-    "signal": "signal_sh",
-    "odf": "odf_sh",
-    "fod": "fod_sh",
-    "gfa": "gfa",
-    "peaks": "peaks",
-    "fod_peaks": "fod_peaks",
-    "colour": "colour_gfa",
-    "baseline": "baseline",
-}
-_SERIES = ("signal", "odf", "fod")
-_VALUES = {"gfa": (), "baseline": (), "peaks": (9,), "fod_peaks": (9,), "colour": (3,)}
-_SPF_STEM = "signal_spf"
 _MAP_FILES = tuple(
-    stem + suffix for stem in (*_STEMS.values(), _SPF_STEM) for suffix in (".nii.gz", ".nii")
+    dict.fromkeys(
+        output.file_stem({"zeta": zeta}) + suffix
+        for output in OUTPUTS.values()
+        for zeta in (None, 1)
+        for suffix in (".nii.gz", ".nii")
+    )
 )
 _BARE_NIFTI_NAME = re.compile(r"[^/\\:]+\.nii(\.gz)?")
 _PARTIAL, _EARLIER = ".nsht-partial-", ".nsht-earlier"
@@ -64,8 +58,8 @@ def save_result(
     """Write the maps and the report. With ``force`` they replace an earlier result as a whole."""
     folder = Path(folder)
     check_output_folder(folder, force)
-    stems = _STEMS | ({} if result.report.get("zeta") is None else {"signal": _SPF_STEM})
-    files = {name: stems[name] + (".nii.gz" if compress else ".nii") for name in result.maps}
+    suffix = ".nii.gz" if compress else ".nii"
+    files = {name: OUTPUTS[name].file_stem(result.report) + suffix for name in result.maps}
     report = {"format_version": FORMAT_VERSION, **result.report, "files": files}
     text = json.dumps(report, indent=2, default=lambda array: array.tolist()) + "\n"
     with writing(folder, [folder]):
@@ -86,12 +80,13 @@ def save_result(
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> Reconstruction:
+def load_result(folder: PathLike, *, outputs: str | Iterable[str] | None = None) -> Reconstruction:
     """Read a result, named by its folder or its report: every map, or those among ``outputs``."""
+    outputs = [outputs] if isinstance(outputs, str) else outputs and list(outputs)
     report = read_report(folder)
     folder = _report_path(Path(folder)).parent
     files = report.pop("files")
-    wanted = [name for name in files if outputs is None or name in outputs]
+    wanted = [name for name in files if name in OUTPUTS and (outputs is None or name in outputs)]
     if not wanted:
         raise NSHTError(
             f"The result in {folder} has only {', '.join(files)}. "
@@ -101,10 +96,12 @@ def load_result(folder: PathLike, *, outputs: tuple[str, ...] | None = None) -> 
     first = images[wanted[0]]
     maps = {}
     for name, (data, _) in images.items():
-        if name in _SERIES and data.ndim == 3:
+        size = OUTPUTS[name].size
+        if callable(size) and data.ndim == 3:
             # A series with L=0 has one coefficient, and is stored like a plain volume.
             data = data[..., None]
-        if data.shape != first.data.shape[:3] + _VALUES.get(name, data.shape[3:]):
+        values = data.shape[3:] if callable(size) else (size,) if size else ()
+        if data.shape != first.data.shape[:3] + values:
             raise NSHTError(
                 f"{folder / files[name]} has the shape {data.shape}, so it does not belong to "
                 "this result. Reconstruct again."

@@ -23,9 +23,9 @@ from nsht.formats.tables import (
 )
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
-from nsht.pipeline.meaning import make_scan
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.table_check import apply_table_fix, check_fix_name
+from nsht.scan.assemble import make_scan
+from nsht.scan.scan import Scan
+from nsht.scan.table_fix import apply_table_fix, check_fix_name
 
 
 def load_scan(

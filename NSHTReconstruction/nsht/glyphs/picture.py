@@ -19,7 +19,9 @@ from nsht.glyphs.canvas import paint
 from nsht.glyphs.legend import with_legend
 from nsht.glyphs.raycast import Fragments, line_fragments, odf_fragments
 from nsht.glyphs.shapes import GLYPHS, default_normalisation, full_size, peak_lines
-from nsht.pipeline.result import Reconstruction
+from nsht.reconstruction.field import OdfField
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.result import Reconstruction
 
 BACKGROUNDS = ("baseline", "gfa")
 SMALLEST_SIZE, LARGEST_SIZE = 100, 4000
@@ -68,7 +70,8 @@ def render(
         raise NSHTError(f"A picture's name must end in .png, .tif or .jpg, unlike {path}.")
     _check_sizes(scale, size)
     glyphs = _glyph_map(result, glyphs)
-    filled = (np.nan_to_num(result[glyphs][..., :3]) != 0).any(axis=-1)
+    field = OdfField.stored(result, OUTPUTS[glyphs].peaks_of or glyphs)
+    filled = field.mask
     section, region = _section(filled, result.affine, plane, slice, roi, neurological)
     voxels = _in_slice(filled, section)
     chosen = region[tuple(voxels.T)]
@@ -85,10 +88,11 @@ def render(
     fine = frame.finer(oversampling)
     radius = max(scale * section.spacing / 2 / fine.mm_per_pixel, 1)
     behind = _background(result, background, section, frame)
+    anisotropy = result["gfa"][tuple(voxels.T)] if "gfa" in result else None
     picture = paint(
         behind.resize((fine.width, fine.height), Image.Resampling.NEAREST),
         fine.pixels(section.on_page(voxels[chosen])),
-        _fragments(result, glyphs, voxels, chosen, section.axes, radius, normalisation),
+        _fragments(field, glyphs, anisotropy, voxels, chosen, section.axes, radius, normalisation),
     )
     page = with_legend(picture.reduce(oversampling), section, frame.mm_per_pixel, GLYPHS[glyphs])
     if path is not None:
@@ -113,7 +117,7 @@ def _glyph_map(result: Reconstruction, name: str | None) -> str:
     if name is not None and name not in GLYPHS:
         raise NSHTError(f"The glyphs must be one of {', '.join(GLYPHS)}, not {name!r}.")
     for candidate in [name] if name else GLYPHS:
-        if candidate in result.maps:
+        if candidate in result:
             return candidate
     raise NSHTError(
         f"This result has no '{name or 'odf'}' to draw. "
@@ -165,7 +169,7 @@ def _background(
     frame: view.Frame,
 ) -> Image.Image:
     if choice is None:
-        choice = next((name for name in BACKGROUNDS if name in result.maps), "none")
+        choice = next((name for name in BACKGROUNDS if name in result), "none")
     if choice == "none":
         return Image.new("L", (frame.width, frame.height))
     if choice in BACKGROUNDS:
@@ -175,8 +179,9 @@ def _background(
 
 
 def _fragments(
-    result: Reconstruction,
+    field: OdfField,
     name: str,
+    gfa: Array | None,
     voxels: Array,
     chosen: Array,
     axes: Array,
@@ -185,9 +190,9 @@ def _fragments(
 ) -> Iterator[Fragments]:
     """The ``chosen`` glyphs, sized among all the slice's ``voxels``: a region is only a crop."""
     normalisation = normalisation or default_normalisation(name)
-    values = result[name][tuple(voxels.T)].T
-    if name.endswith("peaks"):
-        gfa = result["gfa"][tuple(voxels.T)] if "gfa" in result.maps else None
-        return line_fragments(peak_lines(values, normalisation, gfa)[chosen], axes, radius)
+    if OUTPUTS[name].peaks_of:
+        lines = peak_lines(field.peaks(voxels).T, normalisation, gfa)
+        return line_fragments(lines[chosen], axes, radius)
+    values = field.coefficients(voxels).T
     reference = full_size(values, normalisation)
     return odf_fragments(values[:, chosen], axes, radius, normalisation, reference)

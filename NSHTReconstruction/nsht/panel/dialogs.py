@@ -19,7 +19,7 @@ TITLE = "NSHT Reconstruction"
 def describe(error: BaseException) -> str:
     """One line for the user. A fault of our own also goes to the log, with its traceback."""
     if isinstance(error, NSHTError):
-        return in_panel_terms(str(error))
+        return in_panel_terms(error.message)
     if isinstance(error, MemoryError):
         return _("Out of memory. Close other data, or ask for less.")
     if isinstance(error, OSError):

@@ -77,7 +77,7 @@ class GlyphSection(Section):
         """Those that come of the settings. The scan's own stand under its summary."""
         viewer = self.live.viewer
         summary = viewer.fitting.summary
-        found = [text for each in viewer.placed for text in each.source.report.get("warnings", [])]
+        found = [text for each in viewer.placed for text in each.field.report.get("warnings", [])]
         return [
             text for text in dict.fromkeys(found) if summary and text not in summary["warnings"]
         ]

@@ -4,30 +4,29 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+from nsht.calibration.calibration import Calibration
 from nsht.errors import NSHTError
-from nsht.pipeline.plan import make_plan
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.transforms.layout import USUAL_RING_LAMBDA, Layout
 
 
-def usual_lambda(scan: Scan | None, settings: Settings) -> float:
+def usual_lambda(calibration: Calibration | None, settings: Settings) -> float:
     """On the slider's steps of a tenth of a decade, so that it shows the λ in use."""
-    layout = _layout(scan, settings)
+    layout = _layout(calibration, settings)
     usual = layout.usual_lambda if layout else USUAL_RING_LAMBDA
     return shortened(10 ** round(math.log10(usual), 1))
 
 
-def rival_of(scan: Scan | None, settings: Settings) -> Settings:
+def rival_of(calibration: Calibration | None, settings: Settings) -> Settings:
     """A second setting that differs from the first: least squares, or else the automatic λ."""
     rival, weight = replace(settings, method="ls"), settings.lambda_angular
     if weight == "auto":
-        return replace(rival, lambda_angular=usual_lambda(scan, rival))
-    if (layout := _layout(scan, settings)) and not layout.ring:
+        return replace(rival, lambda_angular=usual_lambda(calibration, rival))
+    if (layout := _layout(calibration, settings)) and not layout.ring:
         return replace(settings, lambda_angular="auto", lambda_radial=None)
     if isinstance(weight, str):
         return rival
-    ratio = usual_lambda(scan, rival) / usual_lambda(scan, settings)
+    ratio = usual_lambda(calibration, rival) / usual_lambda(calibration, settings)
     return replace(rival, lambda_angular=shortened(weight * ratio))
 
 
@@ -36,9 +35,9 @@ def shortened(weight: float) -> float:
     return float(f"{weight:.3g}")
 
 
-def _layout(scan: Scan | None, settings: Settings) -> Layout | None:
+def _layout(calibration: Calibration | None, settings: Settings) -> Layout | None:
     # The glyphs already say why a setting is refused.
     with suppress(NSHTError):
-        if scan:
-            return make_plan(scan, settings.method, settings.lmax, settings.shells).layout
+        if calibration:
+            return calibration.plan(settings.method, settings.lmax, settings.shells).layout
     return None

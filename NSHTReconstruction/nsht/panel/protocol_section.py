@@ -12,13 +12,13 @@ from nsht.formats.protocols.source import BlockChoiceError, ConsoleValueError
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.protocol_figures import show_figures
 from nsht.panel.toolkit import _, chosen, fill, load_form, qt, select, silenced
-from nsht.pipeline.scan import Scan
 from nsht.protocols.budget import suggested_baselines, suggested_lmax
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
 from nsht.protocols.protocol import Protocol
 from nsht.protocols.report import scheme_line, size_line
 from nsht.sampling.matching import MOST_SHELLS
 from nsht.sampling.rings import COLATITUDES, RingScheme
+from nsht.scan.scan import Scan
 from nsht.scene.nodes import Observers
 from nsht.scene.protocol_preview import ProtocolPreview
 

@@ -9,7 +9,7 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.panel.wording import in_panel_terms
-from nsht.pipeline.summary import summary_lines
+from nsht.reconstruction.summary import summary_lines
 from nsht.scene import actions
 from nsht.scene.nodes import Node
 from nsht.scene.scans import add_corrected_scan, add_sample, add_scan_file

@@ -10,10 +10,10 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from nsht.arrays import Array
 from nsht.panel.slicer_host import shared_glyphs
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.scene.results import stored_map
 from nsht.scene.scans import add_scan
 from nsht.simulation.mixture import fibre_signal

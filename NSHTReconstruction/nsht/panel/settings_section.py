@@ -10,8 +10,8 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.shell_table import ShellTable
 from nsht.panel.toolkit import _, chosen, fill, select
-from nsht.pipeline.settings import Settings
-from nsht.pipeline.summary import report_lines
+from nsht.reconstruction.settings import Settings
+from nsht.reconstruction.summary import report_lines
 from nsht.scene import actions
 
 
@@ -45,7 +45,7 @@ class SettingsSection(Section):
         ui, summary, settings = self.ui, self.live.viewer.fitting.summary, self._settings()
         comparing = self.state.choices.comparison is not None
         placed = self.live.viewer.placed
-        report = placed[-1 if self._editing_second() else 0].source.report if placed else {}
+        report = placed[-1 if self._editing_second() else 0].field.report if placed else {}
         if not self.is_news(settings, summary, comparing, report, self.live.problem):
             return
         show_value(ui.compare, "checked", comparing)
@@ -75,8 +75,8 @@ class SettingsSection(Section):
         ui, angular, radial = self.ui, settings.lambda_angular, settings.lambda_radial
         rule = angular if isinstance(angular, str) else "fixed" if angular else "0"
         select(ui.lambdaRule, rule)
-        scan = self.live.viewer.fitting.scan if shell_count else None
-        weight = float(angular) if rule == "fixed" else usual_lambda(scan, settings)
+        calibration = self.live.viewer.fitting.calibration if shell_count else None
+        weight = float(angular) if rule == "fixed" else usual_lambda(calibration, settings)
         show_value(ui.angularLambda, "value", math.log10(weight))
         if radial:
             show_value(ui.radialLambda, "value", math.log10(radial))
@@ -115,7 +115,7 @@ class SettingsSection(Section):
         second = None
         if self.ui.compare.isChecked():
             self._follow_the_scan()
-            second = rival_of(self.live.viewer.fitting.scan, self.state.choices.settings)
+            second = rival_of(self.live.viewer.fitting.calibration, self.state.choices.settings)
         select(self.ui.edited, "second" if second else "first")
         actions.compare(self.state, second)
 

@@ -6,7 +6,7 @@ from typing import Any
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.section import show_value
 from nsht.panel.toolkit import _, chosen, fill, qt, select
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 
 _MOST_ROWS_IN_SIGHT = 6
 

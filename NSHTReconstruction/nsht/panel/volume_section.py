@@ -62,8 +62,10 @@ class VolumeSection(Section):
 
     def _start(self) -> None:
         self.live.update()
-        if scan := self.live.viewer.fitting.scan:
-            self.run = WholeVolumeRun(self.state.node("scan"), scan, self.state.choices.settings)
+        if calibration := self.live.viewer.fitting.calibration:
+            self.run = WholeVolumeRun(
+                self.state.node("scan"), calibration, self.state.choices.settings
+            )
             self.ui.progress.setValue(0)
             show_text(self.ui.volumeStatus, "")
             self._timer.start()

@@ -1,29 +1,32 @@
-"""Messages name the command line's options; the panel has controls in their place."""
+"""A message's remedies, in terms of the panel's controls."""
 
-import re
-
+from nsht.messages import Message, Remedy, on_the_command_line
 from nsht.panel.toolkit import _
 
 
 def in_panel_terms(message: str) -> str:
-    reread = _("set '{option}' to '{value}' under Reading options and open the file again")
+    return Message(message).worded(_in_the_panel)
+
+
+def _in_the_panel(remedy: Remedy) -> str:
+    if remedy.option == "fix_table":
+        return _("press 'Correct the table'")
+    if reading := _reading_option(remedy):
+        control, value = reading
+        text = _("set '{option}' to '{value}' under Reading options and open the file again")
+        return text.format(option=control, value=value)
+    return _("{remedy} on the command line").format(remedy=on_the_command_line(remedy))
+
+
+def _reading_option(remedy: Remedy) -> tuple[str, str] | None:
     lengths, undirected = _("Scale b by vector length"), _("High b, no direction")
-    values = {"yes": _("Yes"), "no": _("No"), "baseline": _("Baseline"), "trace": _("Trace")}
-    replacements = {
-        r"give --fix-table [\w,-]+": lambda match: _("press 'Correct the table'"),
-        r"give --b-scaling (yes|no)": lambda match: reread.format(
-            option=lengths, value=values[match[1]]
-        ),
-        r"give --zero-vectors (baseline)": lambda match: reread.format(
-            option=undirected, value=values[match[1]]
-        ),
-        r"--zero-vectors (baseline|trace)": lambda match: _("the reading option '{value}'").format(
-            value=values[match[1]]
-        ),
-        r"(--bval and --bvec, or --grad|--bval and --bvec|--grad)": lambda match: _(
-            "'Gradient table' under Reading options"
-        ),
-    }
-    for pattern, replacement in replacements.items():
-        message = re.sub(pattern, replacement, message)
-    return message
+    fsl = _("Gradient table"), _("Ask for .bval and .bvec files")
+    return {
+        Remedy("b_scaling", "yes"): (lengths, _("Yes")),
+        Remedy("b_scaling", "no"): (lengths, _("No")),
+        Remedy("zero_vectors", "baseline"): (undirected, _("Baseline")),
+        Remedy("zero_vectors", "trace"): (undirected, _("Trace")),
+        Remedy("bval"): fsl,
+        Remedy("bvec"): fsl,
+        Remedy("grad"): (_("Gradient table"), _("Ask for an MRtrix table")),
+    }.get(remedy)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nsht.errors import NSHTError
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.scene import framing
 from nsht.scene.comparison import arrange_views
 from nsht.scene.nodes import Node

@@ -1,4 +1,4 @@
-"""From a source and its sites to VTK geometry in world axes, at a detail that stays fast."""
+"""From a field and its sites to VTK geometry in world axes, at a detail that stays fast."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.bases.harmonics import lmax_of, sh_matrix, sphere_quadrature
 from nsht.glyphs import polydata
-from nsht.glyphs.shapes import default_normalisation, glyph_shapes, peak_lines
+from nsht.glyphs.shapes import default_normalisation, full_size, glyph_shapes, peak_lines
 from nsht.odf.measures import gfa
+from nsht.reconstruction.field import OdfField
 from nsht.sampling.directions import unit
 from nsht.scene.sites import Sites
-from nsht.scene.sources import Source
 from nsht.scene.state import Display
 
 # For each view. "normal" keeps a frame under 0.3 s on software OpenGL.
@@ -29,18 +29,18 @@ _RADIUS_PER_SPACING = 0.56
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """A source, and the linear transform that takes it into the world."""
+    """A field, and the linear transform that takes it into the world."""
 
-    source: Source
+    field: OdfField
     placement: Array
 
     @property
     def affine(self) -> Array:
-        return self.placement @ self.source.affine
+        return self.placement @ self.field.affine
 
     def coefficients(self, voxels: Array) -> Array:
         """(coefficients, voxels) in world axes."""
-        series = self.source.coefficients(voxels).T
+        series = self.field.coefficients(voxels).T
         linear = self.placement[:3, :3]
         if np.array_equal(linear, np.eye(3)):
             return series
@@ -48,7 +48,7 @@ class Placed:
 
     def peaks(self, voxels: Array) -> Array:
         """(voxels, 3 peaks, 3) in world axes."""
-        peaks = np.nan_to_num(self.source.peaks(voxels)).reshape(len(voxels), -1, 3)
+        peaks = np.nan_to_num(self.field.peaks(voxels)).reshape(len(voxels), -1, 3)
         heights = np.linalg.norm(peaks, axis=-1, keepdims=True)
         return heights * unit(peaks @ self.placement[:3, :3].T)
 
@@ -81,7 +81,7 @@ def mesh_frequency(display: Display, count: int, pixels_apart: float = np.inf) -
 
 
 def glyph_geometry(
-    placed: Placed, groups: Sequence[Sites], display: Display, frequency: int, yardstick: Source
+    placed: Placed, groups: Sequence[Sites], display: Display, frequency: int, yardstick: OdfField
 ) -> Any:
     """The glyphs of some sites, sized as those of ``yardstick`` are."""
     voxels = np.vstack([sites.voxels for sites in groups])
@@ -90,11 +90,11 @@ def glyph_geometry(
     radius = _RADIUS_PER_SPACING * display.scale * spacing
     normalisation = display.normalisation
     if normalisation == "auto":
-        normalisation = default_normalisation(placed.source.kind)
+        normalisation = default_normalisation(placed.field.kind)
     if display.style == "peaks":
-        anisotropy = gfa(placed.source.coefficients(voxels).T)
+        anisotropy = gfa(placed.field.coefficients(voxels).T)
         peaks = placed.peaks(voxels).reshape(len(voxels), -1).T
         return polydata.lines(peak_lines(peaks, normalisation, anisotropy), points, radius)
-    mesh, reference = polydata.geodesic_mesh(frequency), yardstick.full_size(normalisation)
+    mesh, reference = polydata.geodesic_mesh(frequency), full_size(yardstick.typical, normalisation)
     shapes = glyph_shapes(placed.coefficients(voxels), mesh, normalisation, reference)
     return polydata.surfaces(shapes, points, radius)

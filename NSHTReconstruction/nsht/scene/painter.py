@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nsht.glyphs import polydata
-from nsht.pipeline.summary import METHOD_NAMES
+from nsht.reconstruction.summary import METHOD_NAMES
 from nsht.scene.comparison import TWINS
 from nsht.scene.geometry import Placed, fewest_pixels, glyph_geometry, mesh_frequency, most_glyphs
 from nsht.scene.nodes import Node, to_array
@@ -35,7 +35,7 @@ class Painter:
         """Bring one view up to date, and return where its glyphs stand."""
         node, display = overlay.view.node, self.display
         placed = placed_in(node, self.placed)
-        grid = Grid(placed.affine, placed.source.mask, self.region)
+        grid = Grid(placed.affine, placed.field.mask, self.region)
         if isinstance(overlay, SliceOverlay):
             xy_to_ras = to_array(node.GetXYToRAS())
             pixel, window = float(np.linalg.norm(xy_to_ras[:3, 0])), node.GetDimensions()[:2]
@@ -50,12 +50,12 @@ class Painter:
             return []
         count = sum(len(sites.voxels) for sites in groups)
         frequency = mesh_frequency(display, count, pixels_apart)
-        yardstick = self.placed[0].source
+        yardstick = self.placed[0].field
         where = [
             (sites.voxels.tobytes(), sites.points.round(4).tobytes(), round(sites.spacing, 4))
             for sites in groups
         ]
-        what = placed.source, yardstick, placed.placement.tobytes()
+        what = placed.field, yardstick, placed.placement.tobytes()
         how = frequency, display.style, display.normalisation, display.scale
         build = partial(glyph_geometry, placed, groups, display, frequency, yardstick)
         overlay.glyphs.show((where, what, how), build, display.opacity)
@@ -68,7 +68,7 @@ class Painter:
         """Which of two settings a view shows. VTK's font has no Greek."""
         if len(self.placed) < 2:
             return ""
-        report: dict[str, Any] = placed_in(view, self.placed).source.report
+        report: dict[str, Any] = placed_in(view, self.placed).field.report
         weight = report["settings"]["lambda_angular"]
         return (
             f" {2 if view.GetLayoutName() in TWINS else 1}. {METHOD_NAMES[report['method']]}, "

@@ -34,12 +34,12 @@ class Probe:
 def probe(placed: Placed, point: Array) -> Probe | None:
     """The voxel at a world point, or None outside the mask."""
     voxel = nearest_voxels(carry(np.linalg.inv(placed.affine), point))
-    if not in_mask(placed.source.mask, voxel[None])[0]:
+    if not in_mask(placed.field.mask, voxel[None])[0]:
         return None
     series, (peaks,) = placed.coefficients(voxel[None]), placed.peaks(voxel[None])
     return Probe(
         tuple(voxel.tolist()),
-        placed.source.kind,
+        placed.field.kind,
         series[:, 0],
         peaks[peaks.any(axis=1)],
         float(gfa(series)[0]),

@@ -13,6 +13,7 @@ import numpy as np
 import slicer
 
 from nsht.arrays import Array
+from nsht.messages import Message
 from nsht.scene.nodes import Node, read_matrix, to_array
 from nsht.scene.volumes import affine_of, read_note, voxels_of, write_note
 
@@ -32,7 +33,7 @@ def record_origin(node: Node, warnings: list[str], axes: Array | None = None) ->
         axes=(affine_of(node)[:3, :3] if axes is None else axes).tolist(),
         frame=measurement_frame(node).tolist(),
         voxels=_fingerprint(node),
-        warnings=warnings,
+        warnings=[Message(warning).to_json() for warning in warnings],
     )
 
 
@@ -43,15 +44,16 @@ def history(node: Node) -> tuple[Array, list[str]]:
         _record_foreign(node)
         note = read_note(node, "origin")
     turn = affine_of(node)[:3, :3] @ np.linalg.inv(note["axes"])
+    warnings: list[str] = list(map(Message.from_json, note["warnings"]))
     if np.allclose(turn, np.eye(3), atol=1e-5):
-        return frame, note["warnings"]
+        return frame, warnings
     moved = (
         "This volume was turned or stretched after it was read, as hardening a transform does. "
         "Slicer left its gradients behind, so they are turned with it here; other programs that "
         "read it, or a file saved from it, will not do that."
     )
     # A fibre moves with the matrix, so the gradients across it move with its inverse transpose.
-    return np.linalg.inv(turn).T @ frame, [*note["warnings"], moved]
+    return np.linalg.inv(turn).T @ frame, [*warnings, moved]
 
 
 def _fingerprint(node: Node) -> int:

@@ -14,22 +14,13 @@ from nsht.formats.coefficients import load_coefficients
 from nsht.formats.results import load_result
 from nsht.formats.sidecars import image_stem
 from nsht.odf.measures import gfa
-from nsht.pipeline.result import Reconstruction
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.result import Reconstruction
 from nsht.scene.nodes import Node, nodes_of
 from nsht.scene.volumes import add_volume, blank_volume, read_note, voxels_of, write_note
 
 # Marks the volumes that glyphs can be drawn from.
 GLYPHS_ATTRIBUTE = "NSHT.glyphs"
-_LABELS = {
-    "signal": "signal coefficients",
-    "odf": "ODF coefficients",
-    "fod": "fibre ODF coefficients",
-    "gfa": "GFA",
-    "peaks": "peaks",
-    "fod_peaks": "fibre ODF peaks",
-    "colour": "colour GFA",
-    "baseline": "baseline",
-}
 # Slicer reads a lone file of 6 or 9 components as tensors; zeros make it L=4, or four peaks.
 _PADDED = {6: 15, 9: 12}
 
@@ -52,10 +43,10 @@ def add_result(scene: Any, result: Reconstruction, name: str) -> dict[str, Node]
             affine=result.affine.tolist(),
             report=result.report,
         )
-        if key in ("odf", "fod") and values.shape[3] > 1:
+        if OUTPUTS[key].node == "glyphs" and values.shape[3] > 1:
             node.SetAttribute(GLYPHS_ATTRIBUTE, key)
-        add_volume(scene, node, f"{name} {_LABELS[key]}")
-        if key in ("gfa", "colour"):
+        add_volume(scene, node, f"{name} {OUTPUTS[key].label}")
+        if OUTPUTS[key].node == "map":
             _set_window(node, values)
         hierarchy.CreateItem(folder, node)
     return nodes

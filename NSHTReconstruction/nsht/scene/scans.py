@@ -12,11 +12,11 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.scan import load_scan
 from nsht.formats.sidecars import image_stem
-from nsht.pipeline.meaning import make_scan
-from nsht.pipeline.sample import sample_scan
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.table_check import apply_table_fix
 from nsht.sampling.directions import unit
+from nsht.scan.assemble import make_scan
+from nsht.scan.scan import Scan
+from nsht.scan.simulated import sample_scan
+from nsht.scan.table_fix import apply_table_fix
 from nsht.scene.nodes import Node
 from nsht.scene.provenance import history, measurement_frame, record_origin
 from nsht.scene.volumes import add_volume, affine_of, blank_volume, voxels_of

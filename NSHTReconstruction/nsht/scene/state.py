@@ -9,7 +9,7 @@ import slicer
 
 from nsht.errors import NSHTError
 from nsht.glyphs.shapes import NORMALISATIONS
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.settings import Settings
 from nsht.scene.nodes import Node
 
 FORMAT_VERSION = 1

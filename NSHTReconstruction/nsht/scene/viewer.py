@@ -77,7 +77,7 @@ class Viewer:
             self._twins.keep_in_step()
         else:
             self._twins.forget()
-        self._find_sources(choices)
+        self._find_fields(choices)
         if not self.placed:
             return self._hide("preparing" if self.fitting.scan else "no scan")
         self.region = self._find_region(choices.display)
@@ -95,17 +95,17 @@ class Viewer:
             strides[overlay.view.is_slice] += [sites.stride for sites in groups]
         return Status("drawn", (max(strides[True]), max(strides[False])))
 
-    def _find_sources(self, choices: Choices) -> None:
+    def _find_fields(self, choices: Choices) -> None:
         settings = [choices.settings, *filter(None, [choices.comparison])]
         try:
             self.placed = self._stored.placed(self.state.node("coefficients"))
             self.placed = self.placed or self.fitting.placed(settings, choices.display.kind)
         finally:
             # The summary is what helps to correct a setting that was refused.
-            self.fitting.describe()
+            self.fitting.describe(choices.settings.coils)
 
     def _find_region(self, display: Display) -> Region | None:
-        affine, shape = self.placed[0].affine, self.placed[0].source.mask.shape
+        affine, shape = self.placed[0].affine, self.placed[0].field.mask.shape
         if display.region == "slice":
             return Everywhere(grid_corners(affine, shape))
         if display.region == "box":

@@ -2,25 +2,26 @@
 
 import threading
 
+from nsht.calibration.calibration import Calibration
 from nsht.errors import CancelledError
-from nsht.pipeline.reconstruct import reconstruct
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.result import Reconstruction
+from nsht.reconstruction.run import fit_volume
+from nsht.reconstruction.settings import Settings
 from nsht.scene.jobs import POLL_SECONDS, Job
 from nsht.scene.nodes import Node
 from nsht.scene.results import add_result
+from nsht.work import working
 
 
 class WholeVolumeRun:
     """Starts at once. It is cancelled if the scan's node leaves the scene."""
 
-    def __init__(self, node: Node, scan: Scan, settings: Settings) -> None:
+    def __init__(self, node: Node, calibration: Calibration, settings: Settings) -> None:
         self.progress = 0.0
         self._node, self._scene = node, node.GetScene()
         self._cancel = threading.Event()
-        self._job = Job(
-            lambda: reconstruct(scan, settings, progress=self._advance, cancel=self._cancel)
-        )
+        self._job = Job(lambda: self._reconstruct(calibration, settings))
 
     def cancel(self) -> None:
         self._cancel.set()
@@ -39,6 +40,10 @@ class WholeVolumeRun:
         for node in nodes.values():
             node.SetAndObserveTransformNodeID(self._node.GetTransformNodeID())
         return nodes
+
+    def _reconstruct(self, calibration: Calibration, settings: Settings) -> Reconstruction:
+        with working(progress=self._advance, cancel=self._cancel) as work:
+            return fit_volume(Model(calibration, settings), work)
 
     def _advance(self, fraction: float) -> None:
         self.progress = fraction

@@ -12,7 +12,7 @@ from nsht.errors import NSHTError
 from nsht.panel.dialogs import TITLE
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.panel import Panel
-from nsht.pipeline.scan import Scan
+from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.nodes import Observers
 from nsht.scene.scans import add_scan

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from nsht.arrays import Array
+from nsht.calibration.calibration import Calibration
 from nsht.noise.floor import NonNegativeFit
-from nsht.pipeline.model import Model
-from nsht.pipeline.scan import Scan
-from nsht.pipeline.settings import Settings
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
 from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
 from nsht.simulation.noise import add_noise
 from nsht.validation.tissues import Tissue
 
@@ -48,8 +49,9 @@ class Trial:
         noisy = np.hstack([noisy, *others])
         noisy[0] = 1
         self.scan = Scan(noisy.T[:, None, None], np.eye(4), table)
+        self.calibration = Calibration(self.scan)
         self.settings = Settings(sigma=1 / snr, coils=coils, mask="none")
-        self.layout = Model(self.scan, self.settings).plan.layout
+        self.layout = Model(self.calibration, self.settings).plan.layout
         self.non_negative = NonNegativeFit(self.layout)
         self.truth = self.layout.project(self.voxels.signal)
         self.clean = clean[self.layout.volumes]
@@ -57,7 +59,7 @@ class Trial:
 
     def fit(self, output: str, **changes: Any) -> Array:
         """One output (values, draws) of the product, with these settings changed."""
-        model = Model(self.scan, replace(self.settings, **changes))
+        model = Model(self.calibration, replace(self.settings, **changes))
         return model.fit_block(slice(0, len(self.voxels.axes)), [output])[output]
 
     def errors(self, coefficients: Array) -> "Errors":

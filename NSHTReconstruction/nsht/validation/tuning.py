@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from nsht.noise.denoise import Denoiser
-from nsht.pipeline.paper import FixedEstimator
+from nsht.reconstruction.lambda_estimators import FixedEstimator
 from nsht.sampling.matching import match_ring_scheme
 from nsht.sampling.rings import RingScheme
 from nsht.transforms.layout import Layout

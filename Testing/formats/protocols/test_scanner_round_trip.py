@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from nsht.formats.protocols.files import save_protocol
 from nsht.formats.scan import load_scan
-from nsht.pipeline.reconstruct import reconstruct
-from nsht.pipeline.settings import Settings
 from nsht.protocols.design import design_protocol
+from nsht.reconstruction.run import reconstruct
+from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles, unit
 
 SETTINGS = Settings(lambda_angular=0.0, denoise=False, mask="none", outputs=("odf", "peaks"))

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,12 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.protocols.protocol import Protocol
-from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
+from nsht.sampling.gradients import GradientTable
+from nsht.scan.b_values import true_bvals
 
 NAME_COMMENT = "# Protocol: "
 _NAME = re.compile(rf"^{NAME_COMMENT}(.*)$", re.M)
 _CONSOLE_B = re.compile(r"^\s*#(?! Protocol:).*\bb-value\s*[:=]\s*(\d{3,}(?:\.\d+)?)\s*$", re.M)
-_LOWEST_SI_B = 1e6
-_UNIT_TOLERANCE = 0.03
 _LARGEST_NUMBER = 1e15
 
 
@@ -45,27 +45,25 @@ class Source:
     ) -> Protocol:
         comment = _NAME.search(self.text)
         name = name or (comment[1] if comment else self.path.stem)
-        try:
+        with self._named_in_errors():
             return Protocol(GradientTable(bvals, self.sane(vectors)), name, warnings=tuple(notes))
+
+    @contextmanager
+    def _named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
         except NSHTError as error:
-            raise NSHTError(f"{self.path}: {error}") from error
+            raise NSHTError(f"{self.path}: ", error.message) from error
 
     def listed_protocol(
         self, bvals: Array, vectors: Array, notes: Iterable[str] = (), name: str = ""
     ) -> Protocol:
         """From a table that lists b, perhaps in s/m^2 or with its shells in the vector lengths."""
-        notes = list(notes)
-        if (bvals >= _LOWEST_SI_B).any():
-            bvals = bvals / 1e6
-        squares = np.sum(self.sane(vectors) ** 2, axis=1)
-        weighted = (bvals > HIGHEST_BASELINE_B) & (bvals < _LARGEST_NUMBER) & (squares > 0)
-        if (np.abs(squares[weighted] - 1) > _UNIT_TOLERANCE).any():
-            if np.ptp(bvals[weighted]) < _UNIT_TOLERANCE * bvals[weighted].max():
-                bvals = bvals * np.where(weighted, squares, 1)
-                notes.append("Each b-value was multiplied by its vector's squared length.")
-            else:
-                notes.append("The vectors are not of length 1; the b-values were kept as listed.")
-        return self.protocol(bvals, vectors, notes, name)
+        with self._named_in_errors():
+            bvals, assumed = true_bvals(
+                np.where(bvals < _LARGEST_NUMBER, bvals, np.nan), self.sane(vectors)
+            )
+        return self.protocol(bvals, vectors, [*notes, *assumed], name)
 
     @staticmethod
     def sane(vectors: Array) -> Array:

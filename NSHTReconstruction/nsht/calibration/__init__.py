@@ -1,0 +1,1 @@
+"""What is learned once from a whole scan: its mask, noise, plan, prior and response."""

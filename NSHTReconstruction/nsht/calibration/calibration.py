@@ -1,0 +1,113 @@
+"""Everything that is learned from a scan, in one object."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.calibration.learning import learn_prior, learn_response
+from nsht.calibration.mask import brain_mask
+from nsht.calibration.noise_level import NoiseLevel, estimate_noise
+from nsht.calibration.plan import Plan, make_plan
+from nsht.calibration.sigma import Sigma
+from nsht.calibration.survey import Survey, survey
+from nsht.calibration.table_check import TableFix, check_table
+from nsht.noise.denoise import Denoiser
+from nsht.prior.estimator import PriorEstimator
+from nsht.scan.attenuation import mean_baseline, read_attenuation
+from nsht.scan.scan import Scan
+
+_Value = TypeVar("_Value")
+# Enough for two settings side by side, and a user who goes back and forth among a few.
+_MOST_REMEMBERED = 32
+
+
+class Calibration:
+    """What a whole scan teaches, each part worked out when first asked for and then kept.
+
+    A changed setting therefore costs milliseconds, and any region is fitted to the whole volume's
+    values. It holds for the voxels as they were: whoever changes them makes a new one, as the
+    public functions do at every call and the scene does when a node is modified.
+    """
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan.arranged()
+        self._remembered: dict[Hashable, Any] = {}
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self.scan)
+
+    @cached_property
+    def baseline(self) -> Array:
+        """The mean baseline, (i, j, k) float32."""
+        return mean_baseline(self.scan, slice(None)).reshape(self.scan.shape, order="F")
+
+    @cached_property
+    def mask(self) -> Array:
+        """The scan's own mask, or else the automatic one; (i, j, k) bool."""
+        if self.scan.mask is not None:
+            return np.asarray(self.scan.mask) > 0
+        return brain_mask(self.baseline, self.survey, self.scan.voxel_size)
+
+    @cached_property
+    def table_fix(self) -> TableFix | None:
+        """The flip or swap of the table that the scan clearly asks for, if any."""
+        return check_table(self.scan)
+
+    def plan(
+        self,
+        method: str = "auto",
+        lmax: int | tuple[int, ...] | None = None,
+        shells: tuple[float, ...] | None = None,
+    ) -> Plan:
+        """The shells, band-limits and method for these fields of ``Settings``."""
+        return self._once(
+            ("plan", method, lmax, shells),
+            lambda: make_plan(self.scan.gradients, method, lmax, shells),
+        )
+
+    def noise_level(self, coils: int) -> NoiseLevel:
+        """What the voxels say of their noise, whatever the user gave."""
+        return self._once(("noise", coils), lambda: estimate_noise(self.scan, self.survey, coils))
+
+    def sigma(self, given: float | str, coils: int) -> Sigma:
+        """The level to work with: the number ``given``, the scan's noise map, or the estimate."""
+        if not isinstance(given, str):
+            return Sigma(given, "given")
+        if (image := self.scan.sigma_map) is not None:
+            return self._once("noise map", lambda: Sigma.from_map(image, self.survey))
+        return Sigma.from_estimate(self.noise_level(coils), self.survey)
+
+    def prior(self, plan: Plan, sigma: Sigma, coils: int) -> PriorEstimator:
+        return self._once(
+            ("prior", plan, sigma, coils),
+            lambda: learn_prior(plan, coils, *self._tissue(plan, sigma)),
+        )
+
+    def response(
+        self, plan: Plan, sigma: Sigma, coils: int, denoiser: Denoiser | None, lmax: int
+    ) -> Array | None:
+        """One fibre's zonal coefficients (shells, even degrees), or None if there are no fibres."""
+        prior = self.prior(plan, sigma, coils)
+        return self._once(
+            ("response", prior, denoiser, lmax),
+            lambda: learn_response(plan, prior, denoiser, lmax, *self._tissue(plan, sigma)),
+        )
+
+    def _tissue(self, plan: Plan, sigma: Sigma) -> tuple[Array, Array]:
+        """S/S0 (samples, voxels) and sigma/S0 (voxels,) of the surveyed tissue."""
+        voxels, layout = self.survey.tissue, plan.layout
+        block = read_attenuation(self.scan, voxels, layout.volumes, layout.shell_of_sample)
+        noise = sigma.relative(voxels, block.baseline)
+        return block.values[:, block.usable], noise[block.usable]
+
+    def _once(self, key: Hashable, learn: Callable[[], _Value]) -> _Value:
+        known = self._remembered
+        value = known[key] if key in known else learn()
+        # Replaced whole, so that threads need no lock. The least recently used goes first.
+        others = [item for item in self._remembered.items() if item[0] != key]
+        self._remembered = dict([*others[1 - _MOST_REMEMBERED :], (key, value)])
+        return value

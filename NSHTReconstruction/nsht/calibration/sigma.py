@@ -1,0 +1,75 @@
+"""The noise level that a run works with."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.calibration.noise_level import NoiseLevel
+from nsht.calibration.survey import Survey
+from nsht.errors import NSHTError
+
+# That of a good clinical scan: where noise is too low to be measured, little is smoothed away.
+ASSUMED_SNR = 30
+# Beyond what estimates differ by, and below a mistake of units.
+_MOST_DISAGREEMENT = 2.5
+# Limits of sigma/S0 that keep its square and its reciprocal well inside float32.
+_LOWEST, _HIGHEST = 1e-5, 1e3
+
+
+@dataclass(frozen=True)
+class Sigma:
+    """The standard deviation of the noise in each coil's real and imaginary part.
+
+    Attributes:
+        value: In intensity units: the median, for a map; a mere assumption, if unknown.
+        source: Where it came from, as reports give it.
+        by_voxel: A level for each voxel number, if the noise is uneven.
+    """
+
+    value: float
+    source: str
+    by_voxel: Array | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def from_estimate(cls, level: NoiseLevel, survey: Survey) -> "Sigma":
+        return cls(level.sigma or survey.typical_baseline / ASSUMED_SNR, level.source)
+
+    @classmethod
+    def from_map(cls, image: Array, survey: Survey) -> "Sigma":
+        """Gaps in the (i, j, k) map are filled with its median in tissue."""
+        values = np.array(image, dtype=np.float32).ravel(order="F")
+        valid, tissue = np.isfinite(values) & (values > 0), survey.tissue
+        if not valid.any():
+            raise NSHTError(
+                "The noise map has no value above 0. Give σ as a number, or leave it out."
+            )
+        median = float(np.median(values[tissue[valid[tissue]] if valid[tissue].any() else valid]))
+        values[~valid] = median
+        return cls(median, "noise map", values)
+
+    @property
+    def known(self) -> bool:
+        return self.source != "unknown"
+
+    def snr(self, survey: Survey) -> float | None:
+        """Of tissue's typical baseline, to one decimal."""
+        return round(survey.typical_baseline / self.value, 1) if self.known else None
+
+    def doubts(self, estimate: NoiseLevel) -> list[str]:
+        """Warnings about this level, given what the scan itself suggests."""
+        if not self.known:
+            return ["The noise level σ could not be estimated. Give σ if you know it."]
+        found = estimate.sigma
+        if found and not 1 / _MOST_DISAGREEMENT < self.value / found < _MOST_DISAGREEMENT:
+            return [
+                f"σ was given as {self.value:.4g}, but the scan suggests {found:.4g}. "
+                "Check that it is in the scan's own intensity units."
+            ]
+        return []
+
+    def relative(self, voxels: Array | slice, baseline: Array) -> Array:
+        """sigma / S0 for these voxel numbers, whose S0 is ``baseline``."""
+        sigma = self.value if self.by_voxel is None else self.by_voxel[voxels]
+        with np.errstate(over="ignore"):
+            return np.clip(sigma / np.maximum(baseline, 1e-30), _LOWEST, _HIGHEST)

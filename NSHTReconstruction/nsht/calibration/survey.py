@@ -1,0 +1,66 @@
+"""A fixed sample of a scan's voxels, from which its noise, prior and response are learned.
+
+It depends on neither the mask, the region nor the order in which the voxels are stored.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.scan.attenuation import mean_baseline
+from nsht.scan.scan import Scan
+from nsht.scan.spread import spread_voxels
+
+_VISITED = 16000
+_MOST_TISSUE = 4000
+# Tissue is brighter than this share of its typical baseline.
+_TISSUE_FLOOR = 0.25
+_SMALLEST_HEAD = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Voxel numbers of tissue and of the rest, and the baseline intensity that parts them.
+
+    A patch is cut from inside the head, and has no background to mask. ``typical_baseline`` is
+    tissue's median, or 1 if there is none.
+    """
+
+    tissue: Array
+    background: Array
+    threshold: float
+    is_patch: bool
+    typical_baseline: float
+
+
+def survey(scan: Scan) -> Survey:
+    voxels = spread_voxels(scan.shape, scan.affine, _VISITED)
+    baseline = mean_baseline(scan, voxels)
+    # A few volumes are enough to tell tissue from air and fluid.
+    lowest = np.concatenate([shell.volumes for shell in scan.gradients.shells])[:12]
+    samples = np.nan_to_num(scan.intensities(voxels, lowest), posinf=0, neginf=0)
+    weighted = samples.mean(axis=0, dtype=float)
+    threshold = _TISSUE_FLOOR * _central_baseline(baseline, weighted)
+    bright = baseline > threshold
+    # Beside enough fluid white matter looks dark, but unlike air it loses signal.
+    dark_decays = np.sum(weighted[~bright]) < 0.75 * np.sum(baseline[~bright])
+    is_patch = bright.mean() > 0.85 or (dark_decays and sorted(scan.shape)[1] < _SMALLEST_HEAD)
+    tissue = np.sort(voxels[bright][:_MOST_TISSUE])
+    typical = float(np.median(baseline[bright][:_MOST_TISSUE])) if len(tissue) else 1.0
+    return Survey(tissue, np.sort(voxels[~bright]), threshold, bool(is_patch), typical)
+
+
+def _central_baseline(baseline: Array, weighted: Array) -> float:
+    """The median baseline, where a voxel counts by how much signal it keeps and loses.
+
+    Fluid keeps none and air loses none, so neither counts.
+    """
+    kept = np.clip(weighted, 0, np.maximum(baseline, 0))
+    weights = kept * np.maximum(baseline - kept, 0)
+    if not weights.any():
+        return 0.0
+    weights = np.minimum(weights, np.quantile(weights[weights > 0], 0.99, method="higher"))
+    order = np.argsort(baseline)
+    total = np.cumsum(weights[order])
+    return float(baseline[order[np.searchsorted(total, total[-1] / 2)]])

@@ -1,1 +1,0 @@
-"""From a scan and settings to a reconstruction."""

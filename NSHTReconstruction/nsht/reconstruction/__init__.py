@@ -1,0 +1,1 @@
+"""From a calibrated scan and settings to maps."""

@@ -1,0 +1,62 @@
+"""What a run did and why, as ``report.json`` holds it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from nsht import __version__
+from nsht.calibration.sigma import ASSUMED_SNR
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.result import FORMAT_VERSION
+
+# This many times the usual λ leaves an ODF all but round.
+_FAR_TOO_SMOOTH = 300
+
+
+def report_of(model: Model) -> dict[str, Any]:
+    settings, plan, layout = model.settings, model.plan, model.plan.layout
+    sigma = model.sigma if model.uses_noise or not isinstance(settings.sigma, str) else None
+    response = model.response if model.deconvolves else None
+    return {
+        "format_version": FORMAT_VERSION,
+        "software": f"nsht {__version__}",
+        "method": plan.method,
+        "reason": plan.reason,
+        "regulariser": {"auto": "prior", "gfa": "gfa"}.get(str(settings.lambda_angular), "fixed"),
+        "shells": [
+            {"b": round(shell.b, 2), "count": len(shell.volumes), "lmax": limit}
+            for shell, limit in zip(layout.shells, layout.limits, strict=True)
+        ],
+        "baselines": len(model.scan.gradients.baselines),
+        "lmax": layout.lmax,
+        "radial_order": layout.radial.order if layout.radial else None,
+        "zeta": layout.radial.zeta if layout.radial else None,
+        "sigma": sigma.value if sigma and sigma.known else None,
+        "sigma_source": sigma.source if sigma else "not needed",
+        "denoised": model.denoiser is not None,
+        "response": None if response is None else response.tolist(),
+        "basis": "mrtrix3",
+        "frame": "RAS",
+        "settings": settings.to_dict(),
+        "warnings": [*model.scan.warnings, *plan.warnings, *_warnings(model)],
+    }
+
+
+def _warnings(model: Model) -> Iterator[str]:
+    settings, layout = model.settings, model.plan.layout
+    if model.uses_noise:
+        yield from model.sigma.doubts(model.calibration.noise_level(settings.coils))
+        if not model.sigma.known:
+            off = ", and denoising is off" if settings.denoise and not model.denoiser else ""
+            yield f"Without σ, an SNR of {ASSUMED_SNR} is assumed{off}."
+    if settings.lambda_radial and settings.lambda_angular == "auto":
+        yield "The radial λ is not used, because the angular λ is automatic."
+    elif settings.lambda_radial and not layout.radial:
+        yield "The radial λ is not used, because there is one shell."
+    usual, weight = layout.usual_lambda, settings.lambda_angular
+    if not isinstance(weight, str) and weight > _FAR_TOO_SMOOTH * usual:
+        yield (
+            f"λ={weight:g} smooths away nearly all anisotropy. For this method and scan, "
+            f"about {usual:.0e} is usual."
+        )
+    if model.deconvolves and model.response is None:
+        yield "No fibres were found to learn a response from; a typical one is used."

@@ -1,0 +1,42 @@
+"""What a reconstruction yields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """float32 maps on the scan's voxel grid, zero outside the mask, and the report of the run.
+
+    ``result["odf"]`` gives a map, and ``"odf" in result`` says whether it is there.
+
+    Attributes:
+        maps: By name, each (i, j, k) or (i, j, k, values). Coefficients and vectors are in world
+            RAS. The manual's page on files lists them.
+        affine: 4 x 4, from voxel indices to world RAS in mm.
+        report: What was done and why, as ``report.json`` holds it.
+    """
+
+    maps: dict[str, Array] = field(repr=False)
+    affine: Array
+    report: dict[str, Any]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.maps
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.maps)
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.maps:
+            raise NSHTError(
+                f"This result has no '{name}', only {', '.join(self.maps)}. "
+                "Reconstruct again with it among the outputs."
+            )
+        return self.maps[name]

@@ -1,0 +1,73 @@
+"""The whole volume."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from nsht.calibration.calibration import Calibration
+from nsht.errors import NSHTError
+from nsht.reconstruction.model import Model
+from nsht.reconstruction.report import report_of
+from nsht.reconstruction.result import Reconstruction
+from nsht.reconstruction.settings import Settings
+from nsht.scan.scan import Scan
+from nsht.work import Work, working
+
+_THREADS_AT_FULL_SIZE = 4
+
+
+def reconstruct(
+    scan: Scan,
+    settings: Settings | None = None,
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Reconstruction:
+    """Reconstruct every voxel in the mask.
+
+    Args:
+        scan: From ``load_scan`` or ``simulate``, or made from arrays. It is not changed.
+        settings: How to reconstruct and which maps to make; by default ``Settings()``.
+        threads: How many to use; by default every core, up to 8.
+        progress: Receives the fraction done, on the caller's thread.
+        cancel: Setting it makes this call raise ``CancelledError``.
+
+    Returns:
+        The maps in ``settings.outputs``, and a report of what was done.
+    """
+    if not isinstance(scan, Scan):
+        raise NSHTError(f"reconstruct takes a Scan, not a {type(scan).__name__}. Use load_scan.")
+    with working(threads, progress, cancel) as work:
+        return fit_volume(Model(Calibration(scan), settings or Settings()), work)
+
+
+def fit_volume(model: Model, work: Work) -> Reconstruction:
+    """A model's outputs in every voxel of its mask."""
+    scan, calibration, report = model.scan, model.calibration, report_of(model)
+    if not len(calibration.survey.tissue):
+        report["warnings"].append("The baseline holds no signal.")
+    if calibration.table_fix:
+        report["warnings"].append(calibration.table_fix.message)
+    inside = np.flatnonzero(model.mask.ravel(order="F"))
+    if not len(inside):
+        raise NSHTError("The mask is empty. Check the mask and the baseline, or use no mask.")
+    maps = model.blank_maps(model.settings.outputs, model.mask.size)
+
+    # Many threads take smaller blocks, so that their working memory stays bounded.
+    size = model.block_size * min(work.threads, _THREADS_AT_FULL_SIZE) // work.threads
+
+    def fit(start: int) -> None:
+        numbers = inside[start : start + size]
+        unbroken = numbers[-1] - numbers[0] == len(numbers) - 1
+        voxels = slice(numbers[0], numbers[-1] + 1) if unbroken else numbers
+        for name, values in model.fit_block(voxels, maps).items():
+            maps[name][..., voxels] = values
+
+    work.map(fit, range(0, len(inside), size))
+    volumes = {
+        name: values.T.reshape(*scan.shape, *values.shape[:-1], order="F")
+        for name, values in maps.items()
+    }
+    return Reconstruction(volumes, scan.affine, report | {"voxels": len(inside)})

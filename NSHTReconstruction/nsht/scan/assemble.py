@@ -1,0 +1,100 @@
+"""A scan from its voxels and its table as they were stored.
+
+Warnings reach reports, so they never hold a file name or a header's text.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.messages import volumes_named
+from nsht.sampling.gradients import GradientTable
+from nsht.scan.b_values import B_SCALINGS, true_bvals
+from nsht.scan.brightness import bright_sample, volume_levels
+from nsht.scan.scan import Scan, check_image
+from nsht.scan.undirected import ZERO_VECTORS, settle_undirected
+
+MOST_VOLUMES = 10_000
+_ZERO_LENGTH = 1e-3
+
+
+def make_scan(
+    data: Array,
+    affine: Array,
+    bvals: Array,
+    vectors_ras: Array,
+    *,
+    slope: float = 1.0,
+    intercept: float = 0.0,
+    warnings: Iterable[str] = (),
+    mask: Array | None = None,
+    sigma_map: Array | None = None,
+    b_scaling: str = "auto",
+    zero_vectors: str = "auto",
+) -> Scan:
+    """A Scan from voxels (i, j, k, volume) and a table as it was stored, in world RAS.
+
+    ``b_scaling`` and ``zero_vectors`` settle what is otherwise read from the signal.
+    """
+    for name, value, choices in (
+        ("b_scaling", b_scaling, B_SCALINGS),
+        ("zero_vectors", zero_vectors, ZERO_VECTORS),
+    ):
+        if value not in choices:
+            raise NSHTError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    data, affine, notes = np.asarray(data), np.asarray(affine, float), list(warnings)
+    bvals, vectors = _as_numbers(bvals, vectors_ras)
+    check_image(data, affine)
+    # Scan itself refuses a table of another length, and says why.
+    if data.shape[3] == len(bvals):
+        sample = cache(lambda: bright_sample(data, affine, slope, intercept))
+        bvals, of_units = true_bvals(bvals, vectors, lambda: volume_levels(sample()), b_scaling)
+        bvals, of_kinds = settle_undirected(GradientTable(bvals, vectors), zero_vectors, sample)
+        notes += of_units + of_kinds
+        _check_baselines(GradientTable(bvals, vectors), sample(), notes)
+    return Scan(
+        data,
+        affine,
+        GradientTable(bvals, vectors),
+        slope=float(slope),
+        intercept=float(intercept),
+        mask=mask,
+        sigma_map=sigma_map,
+        warnings=tuple(notes),
+    )
+
+
+def _as_numbers(bvals: Array, vectors: Array) -> tuple[Array, Array]:
+    try:
+        bvals, vectors = np.array(bvals, dtype=float), np.array(vectors, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise NSHTError(f"A gradient table must hold numbers: {error}.") from error
+    if bvals.size > MOST_VOLUMES:
+        raise NSHTError(f"The scan has {bvals.size} volumes; the limit is {MOST_VOLUMES}.")
+    # Checks the shapes and the b-values. Vectors can be judged only once b has its unit.
+    GradientTable(bvals, np.zeros_like(vectors))
+    vectors[(np.abs(vectors) > 1e6).any(axis=1)] = np.nan
+    vectors[np.linalg.norm(vectors, axis=1) < _ZERO_LENGTH] = 0
+    return bvals, vectors
+
+
+def _check_baselines(table: GradientTable, sample: Array, notes: list[str]) -> None:
+    """Warn when the bright volumes are not the ones that the table calls baselines."""
+    strong = [shell.volumes for shell in table.shells if shell.b >= 500]
+    # In a few voxels, one direction can be as bright as a baseline.
+    if not strong or not len(table.baselines) or sample.shape[1] < 20:
+        return
+    levels = volume_levels(sample)
+    weighted = levels[strong[0]].mean()
+    if levels.max() < 1.5 * weighted:
+        return
+    dark = table.baselines[levels[table.baselines] < weighted + 0.2 * (levels.max() - weighted)]
+    if dark.size:
+        notes.append(
+            f"{volumes_named(dark)}: a baseline by the table, but as dark as a weighted volume. "
+            "Check that the table belongs to this scan, is in its order and lists no trace image "
+            "as b=0."
+        )

@@ -1,0 +1,27 @@
+"""Simulated scans to try things on."""
+
+from nsht.sampling.gradients import GradientTable
+from nsht.sampling.rings import RingScheme
+from nsht.scan.scan import Scan
+from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, make_phantom
+
+
+def simulate(
+    gradients: GradientTable,
+    *,
+    shape: tuple[int, int, int] = DEFAULT_SHAPE,
+    snr: float = DEFAULT_SNR,
+    coils: int = 1,
+    seed: int = 0,
+) -> Scan:
+    """A scan of crossing and curving bundles in grey matter, with fluid and air.
+
+    White matter's baseline is 1000, so σ is 1000 / ``snr``; infinity adds no noise.
+    """
+    phantom = make_phantom(gradients, shape=shape, snr=snr, coils=coils, seed=seed)
+    return Scan(phantom.data, phantom.affine, gradients)
+
+
+def sample_scan() -> Scan:
+    """The phantom on the paper's 45 directions at b=4000, with three baselines."""
+    return simulate(RingScheme(4000, (8,)).table(baselines=3))
