@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import factorial, lpmv
+from scipy.special import erf, factorial, lpmv
 from scipy.stats import ortho_group
 
 from nsht import NSHTError
@@ -14,6 +14,7 @@ from nsht.bases.harmonics import (
     sh_orders,
     sh_rotation,
     sphere_quadrature,
+    zonal_coefficients,
 )
 from nsht.sampling.directions import unit
 
@@ -57,3 +58,8 @@ def test_rotation_or_reflection_moves_a_lobe_with_its_axis(seed, lmax):
 def test_other_counts_are_no_series(count):
     with pytest.raises(NSHTError, match="not an even spherical harmonic series"):
         lmax_of(count)
+
+
+def test_the_mean_of_a_sharp_profile_is_exact_at_a_low_band_limit():
+    mean = zonal_coefficients(lambda z: np.exp(-100 * z**2), 2)[0] / np.sqrt(4 * np.pi)
+    assert mean == pytest.approx(np.sqrt(np.pi) * erf(10) / 20, rel=1e-12)

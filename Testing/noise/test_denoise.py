@@ -34,7 +34,7 @@ def smoothing(weight):
 def test_the_bessel_ratio_is_scipys(coils):
     z = coils * np.geomspace(0.3, 1e4, 200)
     np.testing.assert_allclose(
-        bessel_ratio(z, coils), ive(coils, z) / ive(coils - 1, z), rtol=1e-10
+        bessel_ratio(z, coils), ive(coils, z) / ive(coils - 1, z), rtol=1e-12
     )
 
 
@@ -63,7 +63,7 @@ def test_denoising_finds_the_constrained_penalised_likelihood_estimate(coils, we
         cost, matrix @ measured[:, 0], constraints=positive, tol=1e-13, options={"maxiter": 500}
     )
     assert (BASIS @ found).min() > -1e-6
-    np.testing.assert_allclose(found, best.x, atol=2e-4)
+    np.testing.assert_allclose(found, best.x, atol=1e-6)
 
 
 def test_the_constraint_lifts_a_fit_that_would_ring_below_zero():
@@ -82,8 +82,8 @@ def test_float32_and_dropping_finished_voxels_change_nothing():
     single = Smoother(smoother.analysis.astype("f4"))
     fast = Denoiser()(measured.astype("f4"), sigma.astype("f4"), single)[0]
     plain = np.hstack([Denoiser()(measured[:, [v]], sigma[:1], smoother)[0] for v in range(60)])
-    assert np.median(np.abs(fast - plain)) < 1e-5
-    assert np.abs(smoother(fast - plain)).max() < 0.05 * 0.05
+    assert np.median(np.abs(fast - plain)) < 2e-6
+    assert np.abs(smoother(fast - plain)).max() < 1e-5
 
 
 def test_the_papers_sigma_update_is_sound_only_with_samples_to_spare():
@@ -102,4 +102,27 @@ def test_the_papers_sigma_update_is_sound_only_with_samples_to_spare():
 def test_magnitude_variance_is_that_of_simulated_noise(coils, amplitude):
     draws = add_noise(np.full(200_000, amplitude), 1, np.random.default_rng(0), coils)
     moments = magnitude_moments(coils)
-    assert moments.variance[moments.position(draws.mean())] == pytest.approx(draws.var(), rel=0.04)
+    assert moments.variance[moments.position(draws.mean())] == pytest.approx(draws.var(), rel=0.03)
+
+
+def test_the_sigma_update_survives_an_exact_fit():
+    samples, sigma = Denoiser(update_sigma=True)(np.zeros((45, 2)), np.ones(2), smoothing(0)[1])
+    assert np.all(samples == 0)
+    assert np.all(sigma > 0)
+
+
+def test_momentum_brings_few_rounds_nearer_the_end():
+    measured, sigma, (_, smoother) = noisy_crossings(50, 0.1), np.full(50, 0.1), smoothing(0.02)
+
+    def fit(rounds, momentum):
+        denoiser = Denoiser(tolerance=0, most_iterations=rounds, momentum=momentum)
+        return smoother(denoiser(measured, sigma, smoother)[0])
+
+    end = fit(300, 0)
+    assert np.linalg.norm(fit(5, 0.7) - end) < 0.8 * np.linalg.norm(fit(5, 0) - end)
+
+
+def test_far_above_the_floor_noise_is_gaussian():
+    moments = magnitude_moments(32)
+    far = moments.position(np.array(1e6))
+    assert moments.variance[far] == moments.information[far] == 1

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from nsht.sampling.alignment import align_to_grid
 from nsht.sampling.directions import axis_angles, unit
 from nsht.sampling.gradients import GradientTable
 from nsht.sampling.matching import match_ring_scheme
@@ -146,3 +147,44 @@ def test_no_real_table_is_a_ring_scheme(scans):
     assert len(tables) > 3
     for bvals, vectors in tables:
         assert match(bvals, np.nan_to_num(vectors.T if len(vectors) == 3 else vectors)) is None
+
+
+def test_b_may_be_off_by_a_share_and_one_volume_a_little_more():
+    bvals = RingScheme(10000, (6, 8)).table().bvals.copy()
+    bvals[:28] *= 1.015
+    bvals[30] *= 1.025
+    assert match(bvals, np.vstack([ring_grid(6), ring_grid(8)])).exact
+
+
+def test_an_inner_shell_may_lose_more_to_motion():
+    table = FOUR.table()
+    directions = table.directions.copy()
+    directions[6:12] = moved(directions[6:12], 8, np.random.default_rng(0))
+    assert match(table.bvals, directions).deviating == tuple(range(6, 12))
+
+
+@given(seeds)
+def test_a_quarter_of_the_directions_far_astray_do_not_hide_the_rest(seed):
+    rng = np.random.default_rng(seed)
+    directions = Rotation.from_quat(rng.normal(size=4)).apply(rng.permutation(ring_grid(8)))
+    directions[:11] = unit(rng.normal(size=(11, 3)))
+    assert set(match(np.full(45, 4000), directions).deviating) <= set(range(11))
+
+
+def test_no_shells_are_no_scheme():
+    assert match_ring_scheme([]) is None
+
+
+def test_the_turn_is_nearly_always_found_with_half_the_directions_astray():
+    def found(seed):
+        rng = np.random.default_rng(seed)
+        directions = Rotation.from_quat(rng.normal(size=4)).apply(rng.permutation(ring_grid(8)))
+        directions = moved(directions, rng.uniform(0, 1.5, (45, 1)), rng)
+        directions[:21] = unit(rng.normal(size=(21, 3)))
+        return align_to_grid(directions, 8).near[21:].all()
+
+    assert sum(map(found, range(80))) >= 75
+
+
+def test_a_handful_of_directions_on_a_grid_are_not_a_scheme():
+    assert match(np.full(4, 1000), ring_grid(2)[:4]) is None

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from nsht import NSHTError
 from nsht.bases.harmonics import sh_count
-from nsht.sampling.directions import noise_gain, supported_lmax
+from nsht.sampling.directions import axis_angles, noise_gain, supported_lmax, unit
 from nsht.sampling.rings import COLATITUDES, RingScheme, directions_on_rings, ring_grid
 from nsht.sampling.sphere import icosphere, spiral
 
@@ -51,3 +51,23 @@ def test_the_mesh_encloses_the_ball_with_outward_faces():
     volumes = np.linalg.det(mesh.vertices[mesh.faces]) / 6
     assert volumes.min() > 0
     assert volumes.sum() == pytest.approx(4 * np.pi / 3, rel=0.01)
+
+
+def test_near_repeats_do_not_raise_the_band_limit_nor_any_number_past_the_highest():
+    assert supported_lmax(np.vstack([spiral(30), np.tile(spiral(30)[0], (3000, 1))])) == 6
+    assert supported_lmax(spiral(300)) == 16
+
+
+def test_directions_that_determine_nothing_have_no_finite_noise_gain():
+    assert noise_gain(spiral(5), 2) == noise_gain(np.tile(spiral(5), (2, 1)), 2) == np.inf
+
+
+def test_zero_vectors_and_rounding_give_no_nan():
+    assert np.all(unit(np.zeros(3)) == 0)
+    assert axis_angles(spiral(200), -spiral(200)).max() < 1e-5
+
+
+@pytest.mark.parametrize(("b_max", "lmax"), [(0, (8,)), (np.nan, (8,)), (np.inf, (8,)), (4000, ())])
+def test_impossible_schemes_are_refused(b_max, lmax):
+    with pytest.raises(NSHTError):
+        RingScheme(b_max, lmax)

@@ -96,3 +96,36 @@ def test_least_squares_keeps_each_shells_band_limit():
     fitted = layout.least_squares(1e-9) @ np.random.default_rng(0).normal(size=130)
     on_shells = layout.radial(layout.shell_bvals) @ fitted.reshape(3, 45)
     assert [sh_degrees(8)[np.abs(shell) > 1e-9].max() for shell in on_shells] == [2, 4, 8]
+
+
+def layout_of(bvals, counts, lmax):
+    table = GradientTable(np.repeat(bvals, counts), np.vstack([spiral(n) for n in counts]))
+    return Layout(table.shells, (lmax,) * len(counts))
+
+
+def test_a_direction_repeated_to_rounding_adds_no_rank():
+    axes = np.vstack([spiral(5), spiral(5)[:1] + 1e-13])
+    assert np.abs(least_squares_matrix(sh_matrix(axes, 2), np.zeros(6))).max() < 10
+
+
+def test_many_shells_are_smoothed_across_by_their_number_of_samples():
+    layout = layout_of(np.arange(1.0, 11) * 500, [6, 60] * 5, 0)
+    means = np.random.default_rng(0).normal(size=10)
+    expected = np.linalg.lstsq(layout.inverse, means[layout.shell_of_sample], rcond=None)[0]
+    assert len(expected) == 5
+    np.testing.assert_allclose(layout.shells_to_coefficients @ means * np.sqrt(4 * np.pi), expected)
+
+
+def test_a_projection_has_no_aliases_of_higher_degrees():
+    truth = np.random.default_rng(0).normal(size=(sh_count(12), 1))
+    found = layout_of([3000.0], [30], 4).project(lambda t: sh_matrix(t.directions, 12) @ truth)
+    np.testing.assert_allclose(found, truth[:15], atol=1e-12)
+
+
+@pytest.mark.parametrize("limits", [(8,), (2, 4, 6, 8)])
+def test_the_usual_lambda_smooths_alike_in_both_methods(limits):
+    shells = RingScheme(4000, limits).table().shells
+    ring, plain = Layout(shells, limits, match_ring_scheme(shells)), Layout(shells, limits)
+    by_ring = np.trace(ring.inverse @ ring.ring_transform(ring.usual_lambda))
+    by_least_squares = np.trace(plain.inverse @ plain.least_squares(plain.usual_lambda))
+    assert by_least_squares == pytest.approx(by_ring, rel=0.25)

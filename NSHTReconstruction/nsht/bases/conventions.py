@@ -12,7 +12,11 @@ SH_BASES = ("mrtrix3", "tournier07-legacy", "descoteaux07-legacy", "descoteaux07
 
 
 def voxel_frame(affine: Array) -> Array:
-    """The orthogonal matrix that takes a vector along the voxel axes to world RAS."""
+    """The orthogonal matrix (3, 3) that takes a vector along the voxel axes to world RAS.
+
+    Args:
+        affine: (4, 4) from voxel indices to RAS in mm.
+    """
     axes = np.asarray(affine, dtype=float)[:3, :3]
     # The nearest orthogonal matrix, so that a sheared grid does not stretch gradients.
     left, _, right = np.linalg.svd(axes / np.linalg.norm(axes, axis=0))
@@ -20,13 +24,28 @@ def voxel_frame(affine: Array) -> Array:
 
 
 def fsl_frame(affine: Array) -> Array:
-    """The same for FSL's bvecs, whose first axis is mirrored on a right-handed grid."""
+    """The orthogonal matrix (3, 3) that takes one of FSL's bvecs to world RAS.
+
+    They lie along the voxel axes, with the first mirrored on a right-handed grid.
+
+    Args:
+        affine: (4, 4) from voxel indices to RAS in mm.
+    """
     frame = voxel_frame(affine)
     return frame * [-1, 1, 1] if np.linalg.det(frame) > 0 else frame
 
 
 def basis_change(basis: str, lmax: int) -> Array:
-    """The matrix that takes coefficients in one of ``SH_BASES`` to ours, in the same frame."""
+    """The matrix (coefficients, coefficients) from another basis to ours, in the same frame.
+
+    Args:
+        basis: One of ``SH_BASES``, which but for the first are DIPY's. Descoteaux's bases put the
+            sines where we put the cosines, and the legacy Tournier basis lacks the sqrt(2).
+        lmax: The even band-limit.
+
+    Raises:
+        NSHTError: The basis is not known.
+    """
     if basis not in SH_BASES:
         raise NSHTError(f"The basis must be one of {', '.join(SH_BASES)}, not {basis!r}.")
     orders = sh_orders(lmax)

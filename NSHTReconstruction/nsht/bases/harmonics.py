@@ -2,7 +2,11 @@
 
 Y(l, m) is sqrt(2) P(l, |m|) sin(|m| phi) for m < 0, P(l, 0) for m = 0 and
 sqrt(2) P(l, m) cos(m phi) for m > 0, where P is the orthonormal associated Legendre function
-with the Condon-Shortley sign. It is stored at index l (l + 1) / 2 + m.
+with the Condon-Shortley sign. It is stored at index l (l + 1) / 2 + m. Everywhere, ``lmax`` is the
+even band-limit L, and a series has (L + 1)(L + 2) / 2 coefficients.
+
+Tournier et al. (2019), "MRtrix3: a fast, flexible and open software framework for medical image
+processing and visualisation", NeuroImage 202, 116137.
 """
 
 import math
@@ -15,6 +19,8 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 
 SQRT_4PI = math.sqrt(4 * math.pi)
+# A profile is not band-limited. This many nodes resolve a stick's signal up to b D = 100.
+_PROFILE_NODES = 32
 
 
 def sh_count(lmax: int) -> int:
@@ -23,13 +29,18 @@ def sh_count(lmax: int) -> int:
 
 
 def sh_index(degree: int, order: int) -> int:
+    """Where the coefficient of even ``degree`` l and ``order`` m, from -l to l, is stored."""
     return degree * (degree + 1) // 2 + order
 
 
 def lmax_of(count: int) -> int:
-    """The band-limit of a series with ``count`` coefficients."""
+    """The band-limit of a series with ``count`` coefficients: the inverse of ``sh_count``.
+
+    Raises:
+        NSHTError: No even series has that many.
+    """
     lmax = round((math.sqrt(1 + 8 * count) - 3) / 2)
-    if lmax < 0 or lmax % 2 or sh_count(lmax) != count:
+    if lmax % 2 or sh_count(lmax) != count:
         raise NSHTError(
             f"{count} values a voxel are not an even spherical harmonic series, "
             "which has 1, 6, 15, 28, 45, ... coefficients."
@@ -50,15 +61,31 @@ def sh_orders(lmax: int) -> Array:
 
 
 def roughness(lmax: int) -> Array:
-    """The Laplace-Beltrami penalty l^2 (l + 1)^2 of each coefficient."""
+    """The Laplace-Beltrami penalty l^2 (l + 1)^2 of each coefficient.
+
+    The integral of a series' squared Laplacian over the sphere is sum(roughness c^2).
+
+    Descoteaux, Angelino, Fitzgibbons and Deriche (2007), "Regularized, fast, and robust analytical
+    Q-ball imaging", Magnetic Resonance in Medicine 58, 497-510.
+    """
     degrees = sh_degrees(lmax)
     return (degrees * (degrees + 1.0)) ** 2
 
 
 def legendre(lmax: int, order: int, cosine: Array, sine: Array) -> dict[int, Array]:
-    """Orthonormal P(l, order) for each even l, by the stable three-term recurrence.
+    """The orthonormal associated Legendre functions of one order, by their stable recurrence.
 
-    SciPy has no one function for this across the versions that Slicer bundles.
+    P(l, m) = a(l) (cos(theta) P(l - 1, m) - P(l - 2, m) / a(l - 1)), with
+    a(l) = sqrt((4 l^2 - 1) / (l^2 - m^2)). SciPy has no one function for this across the versions
+    that Slicer bundles.
+
+    Args:
+        lmax: The highest degree.
+        order: m, from 0 to ``lmax``.
+        cosine, sine: Of the colatitudes, in any one shape.
+
+    Returns:
+        For each even degree from m up, the values in that shape.
     """
     current = np.full(np.shape(cosine), 1 / SQRT_4PI)
     for m in range(1, order + 1):
@@ -73,7 +100,15 @@ def legendre(lmax: int, order: int, cosine: Array, sine: Array) -> dict[int, Arr
 
 
 def sh_matrix(directions: Array, lmax: int) -> Array:
-    """The harmonics at unit ``directions`` (n, 3), as (n, coefficients): the inverse transform."""
+    """The harmonics at some directions: the inverse transform, samples = matrix @ coefficients.
+
+    Args:
+        directions: (n, 3) unit vectors.
+        lmax: The band-limit.
+
+    Returns:
+        (n, coefficients), float64.
+    """
     x, y, z = np.asarray(directions, dtype=float).T
     sine, longitude = np.hypot(x, y), np.arctan2(y, x)
     matrix = np.empty((len(z), sh_count(lmax)))
@@ -87,13 +122,23 @@ def sh_matrix(directions: Array, lmax: int) -> Array:
 
 
 def zonal_matrix(cosine: Array, lmax: int) -> Array:
-    """The m = 0 harmonics, with one entry for each even degree on a new last axis."""
+    """The m = 0 harmonics at ``cosine`` (...) of the colatitude, as (..., even degrees)."""
     return np.stack(list(legendre(lmax, 0, cosine, cosine).values()), axis=-1)
 
 
 def zonal_coefficients(profile: Callable[[Array], Array], lmax: int) -> Array:
-    """The m = 0 coefficients of an even function of the cosine, which is on its last axis."""
-    cosine, weights = _upper_gauss_nodes(max(32, lmax))
+    """The m = 0 coefficients of an axially symmetric, even function.
+
+    c(l) = 2 pi times the integral of f(z) Y(l, 0)(z) from -1 to 1, by Gauss-Legendre quadrature.
+
+    Args:
+        profile: f, from cosines (n,) to values (..., n).
+        lmax: The band-limit.
+
+    Returns:
+        (..., even degrees).
+    """
+    cosine, weights = _upper_gauss_nodes(max(_PROFILE_NODES, lmax))
     return profile(cosine) @ (4 * np.pi * weights[:, None] * zonal_matrix(cosine, lmax))
 
 
@@ -104,12 +149,21 @@ def _upper_gauss_nodes(count: int) -> tuple[Array, Array]:
 
 
 def convolution_gains(lmax: int) -> Array:
-    """For each even degree, the factor that turns a zonal coefficient into a Funk-Hecke gain."""
+    """sqrt(4 pi / (2 l + 1)) for each even degree.
+
+    By the Funk-Hecke theorem, convolving with a kernel of zonal coefficients k(l) multiplies each
+    coefficient of degree l by this gain times k(l).
+    """
     return np.sqrt(4 * np.pi / (2 * np.arange(0, lmax + 1, 2) + 1))
 
 
 def sphere_quadrature(lmax: int) -> tuple[Array, Array]:
-    """Directions and weights that integrate a product of two even series of ``lmax`` exactly."""
+    """A rule that integrates the product of two even series of ``lmax`` exactly.
+
+    Returns:
+        Unit directions (n, 3) on Gauss-Legendre rings of the upper hemisphere, and their
+        weights (n,), which sum to 4 pi.
+    """
     heights, weights = _upper_gauss_nodes(lmax // 2 + 1)
     turns = 2 * lmax + 1
     z, longitude = np.meshgrid(heights, 2 * np.pi * np.arange(turns) / turns, indexing="ij")
@@ -121,7 +175,14 @@ def sphere_quadrature(lmax: int) -> tuple[Array, Array]:
 def sh_rotation(rotation: Array, lmax: int) -> Array:
     """The matrix that moves a series so that a lobe along u comes to lie along ``rotation @ u``.
 
-    Reflections are allowed.
+    D(i, j) is the integral of Y_i(rotation u) Y_j(u), which the quadrature gives exactly.
+
+    Args:
+        rotation: (3, 3) orthogonal; a reflection is allowed.
+        lmax: The band-limit.
+
+    Returns:
+        (coefficients, coefficients), orthogonal.
     """
     directions, weights = sphere_quadrature(lmax)
     moved = sh_matrix(directions @ np.transpose(rotation), lmax)

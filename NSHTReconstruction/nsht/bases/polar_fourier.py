@@ -1,6 +1,9 @@
-"""The spherical polar Fourier (SPF) basis R_n(q) Y(l, m), with q^2 = b.
+"""The spherical polar Fourier (SPF) basis R_n(q) Y(l, m), with q^2 = b in s/mm^2.
 
 Coefficients are stored as one block of spherical harmonics for each n.
+
+Assemlal, Tschumperlé and Brun (2009), "Efficient and robust computation of PDF features from
+diffusion MR signal", Medical Image Analysis 13, 715-729.
 """
 
 import math
@@ -13,7 +16,10 @@ from nsht.bases.harmonics import sh_count, sh_matrix
 
 
 def laguerre(order: int, x: Array) -> Array:
-    """Generalised Laguerre polynomials of parameter 1/2, for n = 0..order, on a new last axis."""
+    """The generalised Laguerre polynomials of parameter 1/2 at ``x`` (...), as (..., order + 1).
+
+    (n + 1) L_(n+1) = (2 n + 3/2 - x) L_n - (n + 1/2) L_(n-1).
+    """
     x = np.asarray(x, dtype=float)
     values = [np.zeros_like(x), np.ones_like(x)]
     for n in range(order):
@@ -22,14 +28,25 @@ def laguerre(order: int, x: Array) -> Array:
 
 
 def laguerre_roots(count: int) -> Array:
-    """The roots of the polynomial of degree ``count``: the eigenvalues of its Jacobi matrix."""
+    """The rising roots of the polynomial of degree ``count``: its Jacobi matrix's eigenvalues.
+
+    Golub and Welsch (1969), "Calculation of Gauss quadrature rules", Mathematics of
+    Computation 23, 221-230.
+    """
     n = np.arange(count)
     return np.linalg.eigvalsh(np.diag(2 * n + 1.5) + np.diag(np.sqrt(n * (n + 0.5))[1:], -1))
 
 
 @dataclass(frozen=True)
 class RadialBasis:
-    """R_0 .. R_order at the scale ``zeta`` (s/mm^2), orthonormal under q^2 dq."""
+    """The radial functions R_0 .. R_order, which are orthonormal under q^2 dq.
+
+    R_n = sqrt(2 n! / (zeta^1.5 Gamma(n + 1.5))) exp(-x / 2) L_n(x), with x = b / zeta.
+
+    Attributes:
+        order: N, the highest n.
+        zeta: The scale, in s/mm^2.
+    """
 
     order: int
     zeta: float
@@ -53,7 +70,11 @@ class RadialBasis:
 
     @property
     def weights(self) -> Array:
-        """Quadrature weights at the nodes. The paper prints zeta^0.5 where zeta^1.5 is needed."""
+        """Weights (order + 1,) that turn a sum over the nodes into the integral under q^2 dq.
+
+        w = zeta^1.5 Gamma(N + 2.5) x exp(x) / (2 (N + 1)! (N + 2)^2 L_(N+2)(x)^2). Bates et al.
+        (see ``nsht.transforms``) print zeta^0.5, under which the functions are not orthonormal.
+        """
         n, x = self.order, laguerre_roots(self.order + 1)
         numerator = 0.5 * self.zeta**1.5 * math.gamma(n + 2.5) * x * np.exp(x)
         return numerator / (math.factorial(n + 1) * (n + 2) ** 2 * laguerre(n + 2, x)[:, -1] ** 2)
@@ -66,6 +87,16 @@ class RadialBasis:
 
 
 def spf_matrix(bvals: Array, directions: Array, radial: RadialBasis, lmax: int) -> Array:
-    """The basis at the samples, as (samples, coefficients): the inverse transform."""
+    """The basis at the samples: the inverse transform, samples = matrix @ coefficients.
+
+    Args:
+        bvals: (samples,) in s/mm^2.
+        directions: (samples, 3) unit vectors.
+        radial: The radial functions.
+        lmax: The angular band-limit.
+
+    Returns:
+        (samples, radial functions times harmonics).
+    """
     products = radial(bvals)[:, :, None] * sh_matrix(directions, lmax)[:, None, :]
     return products.reshape(len(products), (radial.order + 1) * sh_count(lmax))

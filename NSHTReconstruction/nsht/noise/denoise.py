@@ -1,6 +1,11 @@
 """Majorize-minimize removal of the bias of Rician and non-central chi noise.
 
-Varadarajan and Haldar (2015), as Bates et al. wrap it round their transforms.
+Each round scales a magnitude d to d I_C(z) / I_(C-1)(z), with z = d fit / sigma^2, and fits again.
+
+Varadarajan and Haldar (2015), "A majorize-minimize framework for Rician and non-central chi MR
+images", IEEE Transactions on Medical Imaging 34, 2191-2202. It is wrapped round a transform as in
+Bates, Khalid, McEwen, Kennedy, Daducci and Canales-Rodríguez (2018), "Efficient sampling and
+robust 3D diffusion magnetic resonance imaging signal reconstruction", arXiv:1807.09637.
 """
 
 from dataclasses import dataclass
@@ -10,12 +15,20 @@ import numpy as np
 from nsht.arrays import Array, at_least
 from nsht.noise.bessel import bessel_ratio, fast_bessel_ratio
 
+# Dropping finished voxels costs a copy, which pays once only this share is still running.
+_WORTH_COMPACTING = 0.6
+# The paper's update drives sigma to zero where the fit is exact, and the next round divides by it.
+_LEAST_VARIANCE = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
     """A linear fit, from samples to fitted samples: ``synthesis @ (gains * (analysis @ d))``.
 
-    ``gains`` has a column for each voxel. Without it, ``analysis`` alone is the whole product.
+    Attributes:
+        analysis: (components, samples); without ``gains``, the whole fit as (samples, samples).
+        gains: (components, voxels).
+        synthesis: (samples, components).
     """
 
     analysis: Array
@@ -30,6 +43,7 @@ class Smoother:
         return self.synthesis @ product
 
     def of_voxels(self, voxels: Array) -> "Smoother":
+        """The same fit for the voxels at these indices alone."""
         if self.gains is None:
             return self
         return Smoother(self.analysis, self.gains.take(voxels, axis=1), self.synthesis)
@@ -37,10 +51,16 @@ class Smoother:
 
 @dataclass(frozen=True)
 class Denoiser:
-    """A voxel has converged when its fit moves by less than ``tolerance`` sigma (root mean square).
+    """The loop, with its settings.
 
-    With ``update_sigma``, each voxel's sigma follows the paper's update at every iteration.
-    Plain steps crawl near the noise floor; Nesterov's ``momentum`` hurries them.
+    Attributes:
+        coils: C, 1 for Rician noise.
+        update_sigma: Whether each voxel's sigma follows the paper's update at every round:
+            sigma^2 = mean((d^2 + fit^2) / 2 - fit d I_C / I_(C-1)) / C.
+        tolerance: A voxel is done when its fit moves by less than this many sigmas (root mean
+            square).
+        most_iterations: The rounds after which every voxel is done.
+        momentum: The most of Nesterov's, from 0 to 1. Plain steps crawl near the noise floor.
     """
 
     coils: int = 1
@@ -50,11 +70,18 @@ class Denoiser:
     momentum: float = 0.0
 
     def __call__(self, magnitudes: Array, sigma: Array, smoother: Smoother) -> tuple[Array, Array]:
-        """The samples whose linear fit is the penalised likelihood estimate, and each sigma.
+        """Find the samples whose linear fit is the penalised likelihood estimate.
 
-        ``magnitudes`` is (samples, voxels); float32 takes the fast Bessel ratio. The fit is kept
-        non-negative by a Lagrange multiplier on each sample, which rises while that sample's fit
-        is below zero (Uzawa's method), so the quadratic program shares the loop.
+        The fit is kept non-negative by a Lagrange multiplier on each sample, which rises while
+        that sample's fit is below zero (Uzawa's method), so the quadratic program shares the loop.
+
+        Args:
+            magnitudes: (samples, voxels), none below 0; float32 takes the fast Bessel ratio.
+            sigma: (voxels,) in the same units.
+            smoother: The regularised fit.
+
+        Returns:
+            The samples (samples, voxels), and the sigma (voxels,) that each voxel ended with.
         """
         ratio_of = fast_bessel_ratio if magnitudes.dtype == np.float32 else bessel_ratio
         finished = []
@@ -85,8 +112,7 @@ class Denoiser:
             running[done] = False
             if not running.any():
                 break
-            # Dropping finished voxels costs a copy, so wait until there are many.
-            if running.mean() < 0.6:
+            if running.mean() < _WORTH_COMPACTING:
                 kept = np.flatnonzero(running)
                 smoother = smoother.of_voxels(kept)
                 state = (voxels, running, sigma, magnitudes, weighted, multipliers, fit, step)
@@ -101,4 +127,4 @@ class Denoiser:
 
     def _next_sigma(self, magnitudes: Array, fit: Array, unbiased: Array) -> Array:
         energy = (magnitudes**2 + fit**2) / 2 - fit * unbiased
-        return np.sqrt(np.maximum(energy.mean(axis=0) / self.coils, 1e-12))
+        return np.sqrt(np.maximum(energy.mean(axis=0) / self.coils, _LEAST_VARIANCE))

@@ -5,6 +5,10 @@ import numpy as np
 from nsht.arrays import Array, at_least
 from nsht.transforms.layout import Layout
 
+# With more shells than radial functions, weaker combinations than this would need huge
+# coefficients to fill a small gap.
+_WEAKEST_FILLING = 0.01
+
 
 class NonNegativeFit:
     """Adds the series that best fills what the fit lacks, then a constant for any remainder."""
@@ -13,7 +17,7 @@ class NonNegativeFit:
         if layout.shells_are_independent:
             filling = layout.least_squares(0)
         else:
-            filling = np.linalg.pinv(layout.inverse, 0.01)
+            filling = np.linalg.pinv(layout.inverse, _WEAKEST_FILLING)
         self._to_negated = -layout.inverse.astype(np.float32)
         self._filling = filling.astype(np.float32)
         # With no more samples than coefficients, nothing remains.
@@ -21,7 +25,7 @@ class NonNegativeFit:
         self._constant = filling.sum(axis=1, keepdims=True).astype(np.float32)
 
     def __call__(self, coefficients: Array) -> Array:
-        """Mends (coefficients, voxels) in place."""
+        """Mend float32 (coefficients, voxels) in place, so that no sample of the fit is below 0."""
         negated = self._to_negated @ coefficients
         voxels = np.flatnonzero(negated.max(axis=0) > 0)
         mended = coefficients.take(voxels, axis=1)

@@ -8,6 +8,8 @@ import numpy as np
 from nsht.arrays import Array
 
 _STEPS = 256
+# Above this many sigmas for each root of a coil, the variance is within 1% of a Gaussian's.
+_HIGHEST_AMPLITUDE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +25,19 @@ class MagnitudeMoments:
     information: Array
 
     def position(self, mean_magnitude: Array) -> Array:
-        """Indices into the tables."""
+        """Indices into the tables, for mean magnitudes in sigmas."""
         return np.clip(mean_magnitude * (1 / self.step) + 0.5, 0, _STEPS - 1).astype(np.intp)
 
 
 @cache
 def magnitude_moments(coils: int) -> MagnitudeMoments:
-    amplitude = np.linspace(0, 12 * np.sqrt(coils), 97)
+    """The tables for a sum of squares of ``coils`` complex channels.
+
+    A signal A has the mean square magnitude A^2 + 2 C, so the variance is that less the squared
+    mean. See Koay and Basser (2006), "Analytically exact correction scheme for signal extraction
+    from noisy magnitude MR signals", Journal of Magnetic Resonance 179, 317-322.
+    """
+    amplitude = np.linspace(0, _HIGHEST_AMPLITUDE * np.sqrt(coils), 97)
     # The mean of sqrt(X) follows from X's Laplace transform, which is elementary here:
     # sqrt(X) = integral of (1 - exp(-t X)) t^-1.5 dt / (2 sqrt(pi)).
     spacing = 0.4

@@ -14,13 +14,19 @@ from nsht.sampling.rings import ring_colatitudes, ring_grid
 
 # Several pairs are tried, because head motion may have moved any one of them.
 ANCHOR_PAIRS = 6
+# Two axes this far apart fix a turn well, and every grid has such pairs.
 PAIR_ANGLE = np.radians(40.0)
+# How far motion may have changed the angle within a pair.
 PAIR_TOLERANCE = np.radians(2.0)
+# Each guess is judged on this many directions, and this many guesses are judged in full. Both
+# only bound the time.
 PROBES = 32
 SHORTLIST = 128
 # Errors are capped here, so that a few stray directions cannot outvote the rest.
 STRAY_ANGLE = np.radians(4.0)
+# A head seldom turns further during a scan, and samples of the finest grid are 10 degrees apart.
 NEAR_DEGREES = 3.0
+# A table printed with three decimals is this exact.
 SETTLED_DEGREES = 0.1
 REFINEMENTS = 10
 
@@ -41,7 +47,16 @@ class Alignment:
 
 
 def align_to_grid(directions: Array, lmax: int) -> Alignment:
-    """The turn of the grid that puts most of the unit ``directions`` on its samples."""
+    """The turn of the grid that puts most of the directions on its samples.
+
+    A first guess is refined by pairing each direction with its nearest sample and solving the
+    weighted orthogonal Procrustes problem: Schönemann (1966), "A generalized solution of the
+    orthogonal Procrustes problem", Psychometrika 31, 1-10.
+
+    Args:
+        directions: (n, 3) unit vectors.
+        lmax: The grid's band-limit.
+    """
     grid = ring_grid(lmax)
     rotation = _best_guess(directions, lmax)
     for _ in range(REFINEMENTS):
@@ -107,7 +122,6 @@ def _sample_pairs(lmax: int) -> tuple[Array, Array, tuple[Array, ...]]:
 
 @cache
 def _ring_distances(lmax: int) -> Array:
-    """The capped angle to the nearest ring, for evenly spaced heights from 0 to 1."""
+    """The angle to the nearest ring, for evenly spaced heights from 0 to 1."""
     colatitudes = np.arccos(np.linspace(0, 1, 2048))
-    distances = np.abs(colatitudes - ring_colatitudes(lmax)[:, None]).min(axis=0)
-    return np.minimum(distances, STRAY_ANGLE)
+    return np.abs(colatitudes - ring_colatitudes(lmax)[:, None]).min(axis=0)

@@ -7,7 +7,9 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.bases.harmonics import sh_count, sh_matrix
 
+# The finest ring grid, of 153 directions; tissue's signal has no more detail at any usual b.
 HIGHEST_LMAX = 16
+# Repeats of a direction differ by about this much once a table is corrected for motion.
 SAME_AXIS_DEGREES = 2.0
 # Beyond this, noise in the worst-measured combination of harmonics swamps the others.
 WORST_CONDITION = 30.0
@@ -27,13 +29,23 @@ def axis_angles(first: Array, second: Array) -> Array:
 
 
 def distinct_axes(directions: Array) -> Array:
-    """The directions, without those that repeat or oppose an earlier one."""
+    """Unit directions (n, 3), without those that repeat or oppose an earlier one."""
     same = np.abs(directions @ directions.T) > math.cos(math.radians(SAME_AXIS_DEGREES))
     return directions[~np.tril(same, -1).any(axis=1)]
 
 
 def noise_gain(directions: Array, lmax: int) -> float:
-    """Noise in the coefficients over that of an ideal scheme of this size; 1 at best."""
+    """Noise in the coefficients over that of an ideal scheme of this size.
+
+    It is sqrt(n trace((A'A)^-1) / (4 pi k)) for the matrix A of k harmonics at n directions.
+
+    Args:
+        directions: (n, 3) unit vectors.
+        lmax: The band-limit that is fitted.
+
+    Returns:
+        1 at best, and infinity if the directions do not determine the coefficients.
+    """
     if len(directions) < sh_count(lmax):
         return math.inf
     singular = np.linalg.svd(sh_matrix(directions, lmax), compute_uv=False)
@@ -43,7 +55,7 @@ def noise_gain(directions: Array, lmax: int) -> float:
 
 
 def supported_lmax(directions: Array) -> int:
-    """The highest band-limit that these directions determine stably."""
+    """The highest band-limit that unit directions (n, 3) determine within ``WORST_CONDITION``."""
     axes = distinct_axes(directions)
     lmax = 0
     while lmax < HIGHEST_LMAX and len(axes) >= sh_count(lmax + 2):

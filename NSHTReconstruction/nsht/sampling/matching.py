@@ -18,14 +18,17 @@ EXACT_DEGREES = 0.3
 # Scanners report b up to 20 s/mm^2 from the request, and round it to 5.
 B_JITTER = 22.5
 B_JITTER_SHARE = 0.02
+# One volume's b varies with its direction, so it may stray further than its shell's mean.
 STRAY_B_JITTERS = 1.5
 
-# A scan that is not exact is still named as a ring scheme if it comes this close.
+# A scan that is not exact is still named as a ring scheme if it comes this close. These change
+# only the wording: they let a moved or cut-short ring scan through, and no uniform or random set.
 NEAR_B_JITTERS = 3.0
 LEAST_SHARE_NEAR = 0.7
 LEAST_SHARE_NEAR_INSIDE = 0.5
 LEAST_SHARE_PRESENT = 0.4
 FEWEST_SAMPLES_NEAR = 12
+# More shells than this are a Cartesian grid or a sweep of b.
 MOST_SHELLS = 12
 LISTED_VOLUMES = 12
 
@@ -52,9 +55,12 @@ class SchemeMatch:
 
 
 def match_ring_scheme(shells: Sequence[Shell], bvals: Array | None = None) -> SchemeMatch | None:
-    """The ring scheme that these shells, from low b to high, were meant to be, if any.
+    """The ring scheme that these shells were meant to be, or None.
 
-    With the whole table's ``bvals``, single volumes whose b strays from their shell deviate too.
+    Args:
+        shells: From low b to high. Directions may be turned, mirrored, reordered and repeated.
+        bvals: The whole table's, in s/mm^2. With them, single volumes whose b strays from their
+            shell deviate too.
     """
     if not 1 <= len(shells) <= MOST_SHELLS:
         return None

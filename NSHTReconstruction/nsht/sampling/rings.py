@@ -1,4 +1,10 @@
-"""The minimum-sample ring schemes of Bates et al."""
+"""The minimum-sample ring schemes: as many directions as coefficients.
+
+Ring j, from 0 to L / 2, has 4 j + 1 samples at the longitudes 2 pi k / (4 j + 1).
+
+Bates, Khalid, McEwen, Kennedy, Daducci and Canales-Rodríguez (2018), "Efficient sampling and
+robust 3D diffusion magnetic resonance imaging signal reconstruction", arXiv:1807.09637.
+"""
 
 import math
 from dataclasses import dataclass
@@ -27,11 +33,12 @@ COLATITUDES: dict[int, tuple[float, ...]] = {
 
 
 def ring_sizes(lmax: int) -> list[int]:
+    """The number of samples on each ring, from the pole outwards."""
     return [4 * ring + 1 for ring in range(lmax // 2 + 1)]
 
 
 def directions_on_rings(colatitudes: Array) -> Array:
-    """Unit vectors, ring after ring, for rings at ``colatitudes`` in radians."""
+    """Unit vectors (samples, 3), ring after ring, for ``colatitudes`` (rings,) in radians."""
     sizes = ring_sizes(2 * len(colatitudes) - 2)
     theta = np.repeat(colatitudes, sizes)
     phi = np.concatenate([2 * np.pi * np.arange(size) / size for size in sizes])
@@ -41,7 +48,11 @@ def directions_on_rings(colatitudes: Array) -> Array:
 
 
 def ring_colatitudes(lmax: int) -> Array:
-    """The published colatitudes in radians."""
+    """The published colatitudes (L / 2 + 1,) in radians.
+
+    Raises:
+        NSHTError: There is no grid for this L.
+    """
     if lmax not in COLATITUDES:
         raise NSHTError(
             f"There is no ring grid for L={lmax}: L must be even, from 0 to {HIGHEST_LMAX}."
@@ -56,7 +67,12 @@ def ring_grid(lmax: int) -> Array:
 
 @dataclass(frozen=True)
 class RingScheme:
-    """A ring grid on each Gauss-Laguerre shell; ``lmax`` runs from the inner shell outwards."""
+    """A ring grid on each Gauss-Laguerre shell.
+
+    Attributes:
+        b_max: The outer shell's b-value, in s/mm^2.
+        lmax: Each shell's band-limit, from the inner one outwards.
+    """
 
     b_max: float
     lmax: tuple[int, ...]
@@ -71,10 +87,12 @@ class RingScheme:
 
     @property
     def radial(self) -> RadialBasis:
+        """The radial basis whose nodes are the shells."""
         return RadialBasis.spanning(self.b_max, len(self.lmax))
 
     @property
     def shell_bvals(self) -> Array:
+        """(shells,) in s/mm^2, rising."""
         return self.radial.nodes
 
     def table(self, baselines: int = 0) -> GradientTable:

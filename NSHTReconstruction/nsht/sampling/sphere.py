@@ -12,7 +12,7 @@ from nsht.sampling.directions import unit
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Unit vertices and triangles that wind anticlockwise seen from outside."""
+    """Unit vertices (n, 3), and triangles (m, 3) that wind anticlockwise seen from outside."""
 
     vertices: Array
     faces: Array
@@ -20,7 +20,10 @@ class Mesh:
 
 @cache
 def icosphere(subdivisions: int) -> Mesh:
-    """An antipodally symmetric mesh of 12, 42, 162, 642, ... vertices."""
+    """An antipodally symmetric mesh: an icosahedron, each triangle cut in four so many times.
+
+    It has 12, 42, 162, 642, ... vertices.
+    """
     if subdivisions == 0:
         return _icosahedron()
     coarse = icosphere(subdivisions - 1)
@@ -51,7 +54,10 @@ def _icosahedron() -> Mesh:
 
 
 def spiral(count: int) -> Array:
-    """Any number of nearly uniform axes, as unit vectors with z > 0."""
+    """Any number of nearly uniform axes, as unit vectors (count, 3) with z > 0.
+
+    Heights are evenly spaced, and each point is turned from the last by the golden angle.
+    """
     step = np.arange(count) + 0.5
     z, longitude = step / count, np.pi * (1 + 5**0.5) * step
     radius = np.sqrt(1 - z**2)

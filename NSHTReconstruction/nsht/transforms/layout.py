@@ -17,14 +17,22 @@ from nsht.transforms.nspft import nspft_matrix
 
 # More radial functions than this follow the noise between closely spaced shells.
 MOST_RADIAL_FUNCTIONS = 5
+# About the best for the signal of crossing fibres on the paper's schemes, at an SNR of 20.
 USUAL_RING_LAMBDA = 0.01
+# The ring transforms weigh λ against P'P, which is about this many times a squared harmonic.
+_RING_NORMAL_SCALE = 10
+# A known signal is not band-limited; quadrature this many degrees higher keeps its aliases out.
+_SPARE_DEGREES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Shells with a band-limit each. Samples run shell by shell.
+    """What is fitted, and in which basis. Samples run shell by shell.
 
-    ``ring`` is the scheme that they lie on exactly, if they do.
+    Attributes:
+        shells: From low b to high.
+        limits: Each shell's band-limit.
+        ring: The scheme that the samples lie on exactly, if they do.
     """
 
     shells: tuple[Shell, ...]
@@ -33,27 +41,32 @@ class Layout:
 
     @property
     def lmax(self) -> int:
+        """The band-limit of the coefficients: the highest of any shell."""
         return max(self.limits)
 
     @cached_property
     def volumes(self) -> Array:
+        """(samples,) each sample's volume in the scan."""
         return np.concatenate([shell.volumes for shell in self.shells])
 
     @cached_property
     def directions(self) -> Array:
+        """(samples, 3) unit vectors in world RAS."""
         return np.vstack([shell.directions for shell in self.shells])
 
     @cached_property
     def shell_bvals(self) -> Array:
+        """(shells,) in s/mm^2."""
         return np.array([shell.b for shell in self.shells])
 
     @cached_property
     def shell_of_sample(self) -> Array:
+        """(samples,) indices into ``shells``."""
         return np.repeat(np.arange(len(self.shells)), [len(s.volumes) for s in self.shells])
 
     @cached_property
     def shell_averages(self) -> Array:
-        """The matrix from samples to the mean of each shell."""
+        """The matrix (shells, samples) that gives the mean of each shell."""
         member = np.equal.outer(np.arange(len(self.shells)), self.shell_of_sample)
         return member / member.sum(axis=1, keepdims=True)
 
@@ -73,11 +86,12 @@ class Layout:
 
     @cached_property
     def harmonics(self) -> Array:
+        """(samples, harmonics) at the directions, whatever their shell."""
         return sh_matrix(self.directions, self.lmax)
 
     @cached_property
     def inverse(self) -> Array:
-        """The matrix from coefficients to samples."""
+        """The matrix (samples, coefficients) from coefficients to samples."""
         if self.radial is None:
             return self.harmonics
         nodes = self.radial.nodes if self.ring else self.shell_bvals
@@ -98,19 +112,33 @@ class Layout:
 
         Least squares weighs λ against the squared basis, which is tiny for SPF.
         """
-        scale = 1.0 if self.ring else float(np.mean(np.sum(self.inverse**2, axis=0))) / 10
-        return USUAL_RING_LAMBDA * scale
+        if self.ring:
+            return USUAL_RING_LAMBDA
+        squared_basis = float(np.mean(np.sum(self.inverse**2, axis=0)))
+        return USUAL_RING_LAMBDA * (squared_basis / _RING_NORMAL_SCALE)
 
     def project(self, signal: Callable[[GradientTable], Array]) -> Array:
-        """The true coefficients of a signal, given as (samples, voxels) for any table."""
-        points, weights = sphere_quadrature(self.lmax + 8)
+        """The true coefficients of a known signal, by quadrature on each shell.
+
+        Args:
+            signal: Gives S/S0 as (samples, voxels) for any table.
+
+        Returns:
+            (coefficients, voxels).
+        """
+        points, weights = sphere_quadrature(self.lmax + _SPARE_DEGREES)
         to_harmonics = sh_matrix(points, self.lmax).T * weights
         tables = (GradientTable(np.full(len(points), b), points) for b in self.shell_bvals)
         on_shells = [to_harmonics @ signal(table) for table in tables]
         return np.vstack(list(np.tensordot(self.shells_to_coefficients, on_shells, 1)))
 
     def least_squares(self, smoothing: float, radial: float = 0.0) -> Array:
-        """The matrix from samples to coefficients by regularised least squares."""
+        """The matrix (coefficients, samples) of regularised least squares.
+
+        Args:
+            smoothing: The weight of l^2 (l + 1)^2; see ``usual_lambda`` for its scale.
+            radial: The weight of n^2 (n + 1)^2, for several shells.
+        """
         if self.radial is None:
             return least_squares_matrix(self.inverse, smoothing * roughness(self.lmax))
         penalty = spf_penalty(self.radial, self.lmax, smoothing, radial)
@@ -120,7 +148,11 @@ class Layout:
         return least_squares_matrix(self.inverse, penalty, subspace)
 
     def ring_transform(self, smoothing: float, radial: float = 0.0) -> Array:
-        """The matrix from samples to coefficients in world axes by the nSHt or nSPFt."""
+        """The matrix (coefficients, samples) of the nSHt or nSPFt, turned into world axes.
+
+        Args:
+            smoothing, radial: The angular and the radial λ, on the paper's scale.
+        """
         assert self.ring is not None
         scheme = self.ring.scheme
         if self.radial is None:

@@ -1,4 +1,8 @@
-"""The spherical harmonic transform on a ring grid (nSHt) of Bates et al., order by order."""
+"""The spherical harmonic transform on a ring grid (nSHt), order by order.
+
+Bates, Khalid, McEwen, Kennedy, Daducci and Canales-Rodríguez (2018), "Efficient sampling and
+robust 3D diffusion magnetic resonance imaging signal reconstruction", arXiv:1807.09637.
+"""
 
 import math
 
@@ -10,18 +14,36 @@ from nsht.sampling.rings import ring_colatitudes, ring_grid, ring_sizes
 
 
 def order_matrix(lmax: int, order: int) -> Array:
-    """P_m: 2 pi times the Legendre functions on the rings with at least 2 |m| + 1 samples."""
+    """The paper's P_m, from the coefficients of one order to its Fourier integrals on the rings.
+
+    Args:
+        lmax: The grid's band-limit.
+        order: m, from -``lmax`` to ``lmax``.
+
+    Returns:
+        The square matrix 2 pi P(l, |m|)(theta_j), with a row for each ring of at least 2 |m| + 1
+        samples and a column for each even degree from |m|.
+    """
     theta = ring_colatitudes(lmax)[math.ceil(abs(order) / 2) :]
     functions = legendre(lmax, abs(order), np.cos(theta), np.sin(theta))
     return 2 * np.pi * np.column_stack(list(functions.values()))
 
 
 def nsht(samples: Array, lmax: int, smoothing: float = 0.0, ridge: float = 0.0) -> Array:
-    """Coefficients (k, voxels) from ``samples`` (k, voxels) on the ring grid.
+    """The transform itself, which is exact for a band-limited signal when it is not regularised.
 
     From the highest order down, solve (P'P + smoothing L + ridge I) c = P'g, where g holds that
-    order's Fourier integral round each ring. Then subtract the order from the samples, since it
-    would alias on the smaller rings.
+    order's Fourier integral round each ring and L is l^2 (l + 1)^2. Then subtract the order from
+    the samples, since it would alias on the smaller rings.
+
+    Args:
+        samples: (k, voxels), in the order of ``ring_grid(lmax)``.
+        lmax: The grid's band-limit.
+        smoothing: The angular λ, on the paper's scale.
+        ridge: A penalty on every coefficient alike, which is how the nSPFt passes its radial one.
+
+    Returns:
+        (k, voxels) coefficients, in the grid's own frame.
     """
     residual = np.array(samples, dtype=float)
     basis = sh_matrix(ring_grid(lmax), lmax)
@@ -41,7 +63,7 @@ def nsht(samples: Array, lmax: int, smoothing: float = 0.0, ridge: float = 0.0) 
 
 
 def nsht_matrix(lmax: int, smoothing: float = 0.0, ridge: float = 0.0) -> Array:
-    """The transform as a matrix, which is how it is applied to a scan."""
+    """``nsht`` as a matrix (coefficients, samples), which is how it is applied to a scan."""
     return nsht(np.eye(sh_count(lmax)), lmax, smoothing, ridge)
 
 

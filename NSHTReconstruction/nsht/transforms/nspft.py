@@ -1,4 +1,8 @@
-"""The spherical polar Fourier transform on a ring scheme (nSPFt) of Bates et al."""
+"""The spherical polar Fourier transform on a ring scheme (nSPFt).
+
+Bates, Khalid, McEwen, Kennedy, Daducci and Canales-Rodríguez (2018), "Efficient sampling and
+robust 3D diffusion magnetic resonance imaging signal reconstruction", arXiv:1807.09637.
+"""
 
 import numpy as np
 
@@ -9,10 +13,17 @@ from nsht.transforms.nsht import nsht_matrix
 
 
 def nspft_matrix(scheme: RingScheme, smoothing: float = 0.0, radial: float = 0.0) -> Array:
-    """The matrix from samples, in the order of ``scheme.table()``, to SPF coefficients.
+    """The transform as a matrix.
 
     e(n, l, m) = sum over shells s of w_s R_n(q_s) c(n, s, l, m), where c is that shell's nSHt
-    with the further penalty radial * n^2 (n + 1)^2.
+    with the further penalty radial * n^2 (n + 1)^2, and w are the Gauss-Laguerre weights.
+
+    Args:
+        scheme: The shells and their band-limits.
+        smoothing, radial: The angular and the radial λ, on the paper's scale.
+
+    Returns:
+        (SPF coefficients, samples), for samples in the order of ``scheme.table()``.
     """
     basis, size = scheme.radial, sh_count(max(scheme.lmax))
     quadrature = basis.weights[:, None] * basis(basis.nodes)
