@@ -1,4 +1,11 @@
-"""The fibre ODF, by constrained spherical deconvolution (Tournier et al. 2007)."""
+"""The fibre ODF, by constrained spherical deconvolution.
+
+Tournier, Calamante and Connelly (2007), "Robust determination of the fibre orientation distribution
+in diffusion MRI: non-negativity constrained super-resolved spherical deconvolution", NeuroImage
+35:1459-1472. The solver is the over-relaxed ADMM of Boyd, Parikh, Chu, Peleato and Eckstein (2011),
+"Distributed optimization and statistical learning via the alternating direction method of
+multipliers", Foundations and Trends in Machine Learning 3:1-122.
+"""
 
 import numpy as np
 

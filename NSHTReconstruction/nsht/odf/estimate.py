@@ -10,8 +10,11 @@ from nsht.noise.denoise import Denoiser
 class Estimate(NamedTuple):
     """Each part is computed only if it is called.
 
-    ``samples`` are S/S0 without the noise's bias. ``evidence``, from 0 to 1 for each voxel, is
-    how far its anisotropy can be told from noise.
+    Attributes:
+        signal: (coefficients, voxels) of S/S0, in the layout's basis.
+        odf: (harmonics, voxels) of the diffusion ODF.
+        samples: (samples, voxels) S/S0 without the noise's bias.
+        evidence: (voxels,) from 0 to 1, how far the anisotropy can be told from noise.
     """
 
     signal: Callable[[], Array]

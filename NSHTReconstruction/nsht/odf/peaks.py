@@ -12,6 +12,7 @@ from nsht.odf.measures import gfa
 from nsht.sampling.sphere import icosphere, spiral
 
 PEAK_COUNT = 3
+# The defaults of DIPY's peak finder.
 RELATIVE_HEIGHT = 0.5
 SEPARATION_DEGREES = 25.0
 # A flatter ODF than this has maxima, but they are not fibres.
@@ -19,16 +20,27 @@ LOWEST_GFA = 0.04
 # The fibre ODF's amplitude at which MRtrix3 stops tracking.
 LOWEST_FIBRE_PEAK = 0.1
 
+# From an 8 degree mesh, three steps end within 0.05 degrees of the top.
 _NEWTON_STEPS = 3
+# In radians: about the mesh's spacing, so that a step cannot leave its lobe.
 _LONGEST_STEP = 0.15
+# The mesh misses the very top of a peak, so candidates need only this share of the final height.
+_MESH_ALLOWANCE = 0.8
 _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
 def find_peaks(coefficients: Array, lowest: float = 0.0) -> Array:
-    """Three vectors (9, voxels), largest first, each as long as the ODF is high; zero for none.
+    """Up to three peaks of each ODF, largest first.
 
     A peak rises above the ODF's minimum by at least half as much as the largest, and lies 25
-    degrees or more from any larger one. None is below ``lowest``.
+    degrees or more from any larger one.
+
+    Args:
+        coefficients: (harmonics, voxels).
+        lowest: The least height of a peak, in the ODF's units.
+
+    Returns:
+        (9, voxels): three vectors, each as long as the ODF is high there; zero for none.
     """
     peaks = np.zeros((PEAK_COUNT, 3, coefficients.shape[1]), coefficients.dtype)
     voxels = np.flatnonzero(gfa(coefficients) >= LOWEST_GFA)
@@ -59,8 +71,7 @@ class _Search:
         """For each candidate its voxel and axis; and each voxel's minimum, or 0 if negative."""
         values = self.on_mesh @ series
         floor = np.maximum(values.min(axis=0), 0)
-        # Lower than the final threshold, as the mesh misses the very top of a peak.
-        bar = floor + 0.8 * RELATIVE_HEIGHT * (values.max(axis=0) - floor)
+        bar = floor + _MESH_ALLOWANCE * RELATIVE_HEIGHT * (values.max(axis=0) - floor)
         highest = np.maximum(values[self.neighbours[0]], bar)
         for neighbour in self.neighbours[1:]:
             np.maximum(highest, values[neighbour], out=highest)

@@ -2,6 +2,14 @@
 
 A class scales the tissue prior as a whole and degree by degree; the first is isotropic. Each
 voxel is shrunk by the classes that explain it, so a lesion stays round and a bundle stays sharp.
+
+For a component y with variance s_k in class k, whose noise has variance n_k, the posterior mean is
+
+    y * sum over k of P(k | voxel) s_k / (s_k + n_k).
+
+Compare Yu, Sapiro and Mallat (2012), "Solving inverse problems with piecewise linear estimators:
+from Gaussian mixture models to structured sparsity", IEEE Transactions on Image Processing
+21:2481-2499. The constants below were chosen by measurement on simulated tissue and real scans.
 """
 
 from dataclasses import dataclass
@@ -23,11 +31,14 @@ _STRENGTHS = 2.0 ** np.arange(-1, 28)
 _NOISE_VARIANCES = (1, 1.4, 2, 4, 10)
 # With fewer components than this, noise cannot be told from anisotropy.
 _FEWEST_TO_JUDGE_NOISE = 10
-_LEARNED_CLASSES = 24
+# Every voxel pays for each class in time, so only the likeliest are kept.
+_LEARNED_CLASSES, _LEAST_SHARE = 24, 1e-4
 # Classes are weighted apart at these levels of sqrt(mean S/S0): a bright lesion is then not
 # judged by the white matter round it.
 _LEVELS = np.linspace(0, 1, 25, dtype=np.float32)[:, None]
 _LEVEL_STEPS = 15
+# The whole scan's weights count for this many voxels at each level, and the reserve for one.
+_OVERALL_VOXELS = 0.1
 # The weight kept for tissue that is too rare to show among the sampled voxels.
 _RESERVE_ISOTROPIC, _RESERVE_EACH = 0.02, 0.001
 
@@ -46,13 +57,17 @@ class Classes:
 
     @classmethod
     def of(cls, signal: Array, noise: Array, spare: int) -> "Classes":
-        """From variances. ``spare`` is the number of samples beyond the components."""
+        """From the variances of ``signal`` (classes, components) and ``noise`` (classes,).
+
+        ``spare`` is the number of samples beyond the components, which hold noise alone.
+        """
         total = signal + noise[:, None]
         log_scales = -(np.log(total).sum(axis=1) + spare * np.log(noise)) / 2
         parts = (signal / total, -0.5 / np.column_stack([total, noise]), log_scales[:, None])
         return cls(*(part.astype(np.float32) for part in parts))
 
     def likelihoods(self, energies: Array) -> Array:
+        """(classes, voxels) from ``energies`` (components + 1, voxels); 1 for the best class."""
         logs = self.precisions @ energies
         logs += self.log_scales
         return relative_likelihoods(logs)
@@ -61,7 +76,11 @@ class Classes:
 class ClassPrior:
     """Classes and their weights, learned by maximum likelihood from a scan's voxels.
 
-    ``means`` is each voxel's mean S/S0.
+    Args:
+        components: The tissue prior on the scan's samples.
+        energies: (components + 1, voxels), as ``Classes`` describes them.
+        means: (voxels,) mean S/S0.
+        spare: The number of samples beyond the components.
     """
 
     def __init__(self, components: Components, energies: Array, means: Array, spare: int) -> None:
@@ -78,7 +97,7 @@ class ClassPrior:
         signal, noise = np.tile(tissues, (len(levels), 1)), np.repeat(levels, len(tissues))
         shares = likeliest_weights(Classes.of(signal, noise, spare).likelihoods(energies))
         learned = np.argsort(shares)[-_LEARNED_CLASSES:]
-        learned = learned[shares[learned] > 1e-4]
+        learned = learned[shares[learned] > _LEAST_SHARE]
 
         reserve = np.outer([0, *_STRENGTHS[1::2]], spectra[0])
         self._classes = Classes.of(
@@ -110,7 +129,7 @@ def _memberships(means: Array) -> Array:
 def _weights_by_level(likelihoods: Array, members: Array, overall: Array, floor: Array) -> Array:
     """(classes, levels). A level with no voxels falls back on the reserve."""
     weights = np.outer(overall, np.ones(len(members))).astype(np.float32)
-    fallback = (floor / floor.sum() + 0.1 * overall)[:, None].astype(np.float32)
+    fallback = (floor / floor.sum() + _OVERALL_VOXELS * overall)[:, None].astype(np.float32)
     for _ in range(_LEVEL_STEPS):
         evidence = np.einsum("cv,cv->v", weights @ members, likelihoods)
         weights = weights * (likelihoods @ (members / evidence).T) + fallback

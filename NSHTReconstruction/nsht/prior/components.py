@@ -10,7 +10,10 @@ from nsht.prior.tissue import tissue_decays, tissue_moments
 from nsht.sampling.directions import noise_gain
 from nsht.transforms.layout import MOST_RADIAL_FUNCTIONS, Layout
 
+# At degree 4. Even tables of 15 or more directions have about 1, and those with gaps well over 2.
 _WORST_NOISE_GAIN = 2.0
+# Of the strongest component's standard deviation; less than this is rounding error.
+_WEAKEST_COMPONENT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,15 @@ class Components:
 
 
 def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
-    """``limits`` is the highest degree that the prior allows on each shell."""
+    """The Karhunen-Loeve basis of the tissue prior on a layout's samples.
+
+    The samples are A z for independent causes z of unit variance. With A = U S V^T, the
+    components are the columns of U, their variances S^2, and the expected causes V S^-1 times them.
+
+    Args:
+        layout: The shells and their directions.
+        limits: The highest degree that the prior allows on each shell.
+    """
     moments = tissue_moments(tuple(layout.shell_bvals), max(layout.lmax, 2))
     isotropic = _isotropic_rows(layout)
     degrees = sh_degrees(layout.lmax)
@@ -58,7 +69,7 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     )
     on_samples -= isotropic.T @ (isotropic @ on_samples)
     columns, spread, causes = np.linalg.svd(on_samples, full_matrices=False)
-    kept = spread > 1e-6 * spread.max(initial=0)
+    kept = spread > _WEAKEST_COMPONENT * spread.max(initial=0)
     to_causes = causes[kept].T / spread[kept]
     return Components(
         isotropic,

@@ -15,7 +15,16 @@ _RESERVE_WEIGHT = 0.2
 
 
 class DecayPrior:
-    """Simulated decays, weighted by a scan's means and their variances, both (shells, voxels)."""
+    """Simulated decays, weighted so as to make a scan's spherical means likeliest.
+
+    A voxel's true means are taken to be one of the decays plus a Gaussian stray of variance s^2.
+    Measured means m with variance v then have the posterior mean d + s^2 / (s^2 + v) (m - d),
+    where d is the decays' own posterior mean.
+
+    Args:
+        bvals: (shells,) in s/mm^2.
+        means, variances: (shells, voxels) of S/S0, for a sample of the scan.
+    """
 
     def __init__(self, bvals: Array, means: Array, variances: Array) -> None:
         decays = tissue_decays(bvals, _CANDIDATES).astype(np.float32)
@@ -27,6 +36,7 @@ class DecayPrior:
         self._log_weights = np.log(np.r_[weights[favoured] / weights[favoured].sum(), reserve])
 
     def __call__(self, means: Array, variances: Array) -> Array:
+        """The posterior means. All three arrays are (shells, voxels)."""
         stray = _stray(means)
         logs = _log_likelihoods(self._decays, means, variances + stray)
         logs += self._log_weights[:, None]

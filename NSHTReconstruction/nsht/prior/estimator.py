@@ -27,10 +27,18 @@ _EMPTY_SHELL_SIGMAS = 0.2
 # Up to here one shell's signal stays clear of zero, and ln(-ln E) gives the truer ODF. Above it,
 # and for several shells, the ODF's expectation under the prior does.
 _HIGHEST_B_FOR_LOGARITHMS = 2200.0
+# For speed; the weights of a few dozen decays need no more.
 _VOXELS_FOR_DECAYS = 500
 # Denoising further moves the estimate, but no nearer to the truth.
 _TOLERANCE, _MOST_ITERATIONS, _MOMENTUM = 0.05, 5, 0.7
+# A component whose gain stays below this in every voxel cannot move the denoising loop.
 _FELT_GAIN = 0.05
+# The ODF is made of the denoised samples as the outer shell's Fisher information rises over this
+# range, that is, as it leaves the noise floor. Chosen on simulated crossings.
+_TRUSTED_INFORMATION = (0.75, 0.85)
+# Evidence rises from 0 to 1 over this range of the largest gain. At a gain of a half, signal and
+# noise are equal. Chosen to keep peaks out of simulated grey matter, fluid and lesions.
+_EVIDENT_GAINS = (0.2, 0.5)
 
 
 class _Fit(NamedTuple):
@@ -47,7 +55,15 @@ class _Fit(NamedTuple):
 class PriorEstimator:
     """A matrix in, a gain for each component and voxel, and a matrix out.
 
-    The prior is learned from ``attenuation`` (samples, voxels) with noise levels ``noise``.
+    For samples d, the estimate is M diag(g) U^T d: U holds the prior's components, g their Wiener
+    gains under the classes that explain the voxel, and M their expected harmonics.
+
+    Args:
+        layout: The shells and their directions.
+        components: The tissue prior on those samples.
+        coils: 1 for Rician noise, else the number of coils in a sum of squares.
+        attenuation: (samples, voxels) S/S0 of the voxels that the prior is learned from.
+        noise: (voxels,) their sigma/S0.
     """
 
     def __init__(
@@ -92,6 +108,7 @@ class PriorEstimator:
             self._double_log = DoubleLogOdf(layout.lmax, layout.shells[0].b)
 
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
+        """Fit S/S0 (samples, voxels) at sigma/S0 (voxels,); a denoiser removes the noise floor."""
         fit = self._fit(attenuation, noise, denoiser)
         return Estimate(
             lambda: self._signal(fit, noise),
@@ -170,11 +187,15 @@ class PriorEstimator:
         if fit.denoised is not fit.measured:
             # Raised gains, and denoising right on the noise floor, help the signal but add as
             # many false peaks as they resolve true ones.
-            trust = np.clip((fit.information[-1] - 0.75) / 0.1, 0, 1)
+            trust = _ramp(fit.information[-1], *_TRUSTED_INFORMATION)
             latent = latent + trust * (fit.denoised[self._anisotropic] - latent)
         return latent * fit.gains
 
 
 def _evidence(fit: _Fit) -> Array:
     """Fades out where even the strongest component is mostly noise."""
-    return np.clip((fit.gains.max(axis=0, initial=0) - 0.2) / 0.3, 0, 1)
+    return _ramp(fit.gains.max(axis=0, initial=0), *_EVIDENT_GAINS)
+
+
+def _ramp(values: Array, low: float, high: float) -> Array:
+    return np.clip((values - low) / (high - low), 0, 1)
