@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+# Where a front's name for an option is not simply the option's own.
+_FLAGS = {"b_max": "--bmax", "repetition_time": "--tr", "bval": "--bval and --bvec"}
+_KEYWORDS = {"from_format": "format", "bval": "bval=... and bvec"}
+
 
 class Remedy(NamedTuple):
     """Set an ``option``, named by its Python keyword, to ``value``.
@@ -16,12 +20,13 @@ class Remedy(NamedTuple):
 
 
 def on_the_command_line(remedy: Remedy) -> str:
-    flag = f"--{remedy.option.replace('_', '-')}"
+    flag = _FLAGS.get(remedy.option, f"--{remedy.option.replace('_', '-')}")
     return f"give {flag} {remedy.value}" if isinstance(remedy.value, str) else f"give {flag}"
 
 
 def in_python(remedy: Remedy) -> str:
-    return f"pass {remedy.option}={'...' if remedy.value is None else repr(remedy.value)}"
+    keyword = _KEYWORDS.get(remedy.option, remedy.option)
+    return f"pass {keyword}={'...' if remedy.value is None else repr(remedy.value)}"
 
 
 class Message(str):

@@ -16,6 +16,7 @@ from nsht.formats.images import read_stored
 from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
 from nsht.formats.text import read_text
 from nsht.formats.voxels import MOST_VOXEL_BYTES, StoredImage
+from nsht.messages import Message, Remedy
 from nsht.sampling.gradients import HIGHEST_BASELINE_B
 
 MOST_ZIP_MEMBERS = 1_000_000
@@ -203,5 +204,10 @@ def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Pat
         return matching[0]
     fault = "several diffusion series" if series is None else f"no diffusion series {series!r}"
     raise SeriesChoiceError(
-        f"{path} holds {fault}. Choose by number with --series: {'; '.join(found)}.", list(found)
+        Message(
+            f"{path} holds {fault}. To choose by number, ",
+            Remedy("series"),
+            f": {'; '.join(found)}.",
+        ),
+        list(found),
     )

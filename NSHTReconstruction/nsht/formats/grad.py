@@ -9,6 +9,7 @@ from nsht.formats.protocols.files import FORMATS, marked_format
 from nsht.formats.protocols.philips import NAME_LINE
 from nsht.formats.tables import parse_mrtrix
 from nsht.formats.text import read_text
+from nsht.messages import Message, Remedy
 
 _LPS = re.compile(r"\bL[\s,;\"]*P[\s,;\"]*S\b", re.I)
 
@@ -18,13 +19,17 @@ def read_grad(path: Path, notes: list[str]) -> tuple[Array, Array]:
     text = read_text(path)
     if other := marked_format(path, text):
         raise NSHTError(
-            f"{path} is a protocol in the format '{FORMATS[other].label}', but --grad takes "
-            "MRtrix's, in RAS. Give the table that came with the images: a scanner may turn and "
-            "reorder a protocol. If it did not, convert it with 'nsht protocol --from'."
+            f"{path} is a protocol in the format '{FORMATS[other].label}', but a scan's table must "
+            "be MRtrix's, in RAS. Give the table that came with the images: a scanner may turn "
+            "and reorder a protocol. If it did not, convert it with 'nsht protocol --from'."
         )
     if NAME_LINE.match(text) or _LPS.search(text):
         notes.append(
-            "The table was read as MRtrix's, in RAS, but its title suggests LPS axes, as in a "
-            "Philips file. If so, give --fix-table world-flip-z."
+            Message(
+                "The table was read as MRtrix's, in RAS, but its title suggests LPS axes, as in a "
+                "Philips file. If so, ",
+                Remedy("fix_table", "world-flip-z"),
+                ".",
+            )
         )
     return parse_mrtrix(text, str(path))

@@ -9,6 +9,7 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError, require
 from nsht.formats.text import parse_numbers
+from nsht.messages import Message, Remedy
 from nsht.sampling.directions import unit
 from nsht.scan.assemble import MOST_VOLUMES
 
@@ -92,8 +93,12 @@ def world_gradients(header: Header, name: str, notes: list[str]) -> tuple[Array,
         )
     if lengths.max() > 1.02 * lengths.min():
         notes.append(
-            "The vectors of the NRRD measurement frame differ in length, as voxel sizes would. "
-            "Only their directions were used; if the gradients are meant to stretch, give --grad."
+            Message(
+                "The vectors of the NRRD measurement frame differ in length, as voxel sizes would. "
+                "Only their directions were used; if the gradients are meant to stretch, ",
+                Remedy("grad"),
+                ".",
+            )
         )
     return bvals, unit(directions @ frame * signs)
 
@@ -133,8 +138,12 @@ def gradients_from_keys(
     heaviest = np.max(weights, initial=0.0, where=~np.isnan(weights)) or 1.0
     if notes is not None and entries["gradient"] and abs(heaviest - 1) > 0.03:
         notes.append(
-            f"The longest NRRD gradient has length {heaviest**0.5:.3g}, not 1. As in Slicer, it "
-            f"was given the header's b-value, {highest_b:g}. If that is wrong, give --grad."
+            Message(
+                f"The longest NRRD gradient has length {heaviest**0.5:.3g}, not 1. As in Slicer, "
+                f"it was given the header's b-value, {highest_b:g}. If that is wrong, ",
+                Remedy("grad"),
+                ".",
+            )
         )
     return highest_b * np.nan_to_num(weights / heaviest, nan=1.0), directions
 

@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.formats.atomic import check_writable, duplicate, write_new, writing
 from nsht.formats.files import PathLike
@@ -47,6 +48,7 @@ def check_output_folder(folder: PathLike, force: bool = False) -> None:
     check_writable([folder / name for name in (REPORT, *_MAP_FILES)], force=force)
 
 
+@public
 def save_result(
     result: Reconstruction,
     folder: PathLike,
@@ -55,7 +57,15 @@ def save_result(
     force: bool = False,
     threads: int | None = None,
 ) -> None:
-    """Write the maps and the report. With ``force`` they replace an earlier result as a whole."""
+    """Write a result's maps as NIfTI files, and its ``report.json``.
+
+    Args:
+        result: From ``reconstruct`` or ``load_result``.
+        folder: Made if it is missing.
+        compress: Write .nii.gz, not .nii.
+        force: Replace an earlier result there, as a whole.
+        threads: For compressing; by default every core, up to 8.
+    """
     folder = Path(folder)
     check_output_folder(folder, force)
     suffix = ".nii.gz" if compress else ".nii"
@@ -80,8 +90,14 @@ def save_result(
             shutil.rmtree(staging, ignore_errors=True)
 
 
+@public
 def load_result(folder: PathLike, *, outputs: str | Iterable[str] | None = None) -> Reconstruction:
-    """Read a result, named by its folder or its report: every map, or those among ``outputs``."""
+    """Read what ``save_result``, ``nsht reconstruct`` or ``nsht batch`` wrote.
+
+    Args:
+        folder: The result's folder, or its report.
+        outputs: The name of one map to read, or several; by default all that the result has.
+    """
     outputs = [outputs] if isinstance(outputs, str) else outputs and list(outputs)
     report = read_report(folder)
     folder = _report_path(Path(folder)).parent

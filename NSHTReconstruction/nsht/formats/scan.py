@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats import sidecars
@@ -23,11 +24,13 @@ from nsht.formats.tables import (
 )
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
+from nsht.messages import Message, Remedy
 from nsht.scan.assemble import make_scan
 from nsht.scan.scan import Scan
 from nsht.scan.table_fix import apply_table_fix, check_fix_name
 
 
+@public
 def load_scan(
     path: PathLike,
     *,
@@ -55,14 +58,14 @@ def load_scan(
     """
     path = Path(path)
     if grad is not None and (bval is not None or bvec is not None):
-        raise NSHTError("Give either --grad, or --bval and --bvec, not both.")
+        raise NSHTError("Either ", Remedy("grad"), ", or ", Remedy("bval"), ", not both.")
     check_fix_name(fix_table)
     if _is_dicom(path):
         from nsht.formats.dicom import read_dicom
 
         image = read_dicom(path, series)
     elif series is not None:
-        raise NSHTError(f"{path} is one image, not DICOM. Leave out --series.")
+        raise NSHTError(f"{path} is one image, not DICOM. Do not ", Remedy("series"), ".")
     else:
         image = read_stored(path, mapped=True)
     if image.data.ndim != 4:
@@ -88,8 +91,15 @@ def load_scan(
     return scan if fix_table is None else apply_table_fix(scan, fix_table)
 
 
+@public
 def save_scan(scan: Scan, path: PathLike, *, force: bool = False) -> None:
-    """Write a .nii or .nii.gz file, with FSL's .bval and .bvec beside it."""
+    """Write a scan as NIfTI, with FSL's .bval and .bvec beside it.
+
+    Args:
+        scan: Its voxels keep their type. Its mask and noise map are not written.
+        path: Ends in .nii or .nii.gz.
+        force: Replace files of those names.
+    """
     path = Path(path)
     if not path.name.lower().endswith((".nii", ".nii.gz")):
         raise NSHTError(f"A scan is saved as NIfTI. End the name {path} with .nii.gz or .nii.")
@@ -130,8 +140,12 @@ def _with_table_from_files(
         # "data" is FSL's own name for the image that goes with them.
         if shared and sidecars.image_stem(path) != "data":
             notes.append(
-                "The gradients come from the folder's bvals and bvecs files, which do not bear "
-                "the image's name. If they belong to another scan, give --bval and --bvec."
+                Message(
+                    "The gradients come from the folder's bvals and bvecs files, which do not bear "
+                    "the image's name. If they belong to another scan, ",
+                    Remedy("bval"),
+                    ".",
+                )
             )
     if grad is not None:
         from nsht.formats.grad import read_grad
@@ -145,8 +159,11 @@ def _with_table_from_files(
     else:
         missing = " and ".join(n for n, found in ((".bval", bval), (".bvec", bvec)) if not found)
         raise NSHTError(
-            f"Found no {missing} file for {path}. Put the table beside it under the same name, "
-            "or give --bval and --bvec, or --grad."
+            f"Found no {missing} file for {path}. Put the table beside it under the same name, or ",
+            Remedy("bval"),
+            ", or ",
+            Remedy("grad"),
+            ".",
         )
     for source, count, what in counts:
         if count != image.data.shape[3]:

@@ -8,6 +8,7 @@ from nsht.arrays import Array
 from nsht.bases.conventions import fsl_frame
 from nsht.errors import NSHTError
 from nsht.formats.text import parse_numbers, parse_table
+from nsht.messages import Message, Remedy
 
 _COLUMN_TITLE = re.compile(r"(?:g|bvecs?|dir)?[_-]?([xyz])|(b)[_-]?(?:vals?|values?)?", re.I)
 # No vector component comes near this, and every weighted b-value is above it.
@@ -42,8 +43,9 @@ def parse_bvecs(text: str, name: str = "The vector file") -> Array:
     if order := _titled_order(titles, "xyz", numbers):
         return numbers[:, order]
     if 3 not in numbers.shape:
-        hint = "Give a table of x y z b with --grad." if 4 in numbers.shape else "Check the file."
-        raise NSHTError(f"{name} has {_size(numbers)}, but vectors need three of either. {hint}")
+        mrtrix = Message("For a table of x y z b, ", Remedy("grad"), ".")
+        hint = mrtrix if 4 in numbers.shape else "Check the file."
+        raise NSHTError(f"{name} has {_size(numbers)}, but vectors need three of either. ", hint)
     return numbers.T if len(numbers) == 3 else numbers
 
 
@@ -55,7 +57,9 @@ def parse_mrtrix(text: str, name: str = "The gradient file") -> tuple[Array, Arr
     elif 4 not in numbers.shape:
         raise NSHTError(
             f"{name} has {_size(numbers)}, but an MRtrix table has the four columns x y z b. "
-            "Give FSL's files with --bval and --bvec."
+            "For FSL's files, ",
+            Remedy("bval"),
+            ".",
         )
     elif numbers.shape[1] != 4:
         numbers = numbers.T

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_file
@@ -34,6 +35,7 @@ _ENCODING: dict[str, dict[str, Any]] = {
 }
 
 
+@public
 def render(
     result: Reconstruction,
     path: str | os.PathLike[str] | None = None,

@@ -20,13 +20,11 @@ def _in_the_panel(remedy: Remedy) -> str:
 
 def _reading_option(remedy: Remedy) -> tuple[str, str] | None:
     lengths, undirected = _("Scale b by vector length"), _("High b, no direction")
-    fsl = _("Gradient table"), _("Ask for .bval and .bvec files")
     return {
         Remedy("b_scaling", "yes"): (lengths, _("Yes")),
         Remedy("b_scaling", "no"): (lengths, _("No")),
         Remedy("zero_vectors", "baseline"): (undirected, _("Baseline")),
         Remedy("zero_vectors", "trace"): (undirected, _("Trace")),
-        Remedy("bval"): fsl,
-        Remedy("bvec"): fsl,
+        Remedy("bval"): (_("Gradient table"), _("Ask for .bval and .bvec files")),
         Remedy("grad"): (_("Gradient table"), _("Ask for an MRtrix table")),
     }.get(remedy)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.errors import NSHTError
+from nsht.messages import Remedy
 from nsht.protocols import budget
 from nsht.protocols.figures import largest_lmax
 from nsht.protocols.order import scan_table
@@ -34,6 +36,7 @@ PRESETS = {
 }
 
 
+@public
 def design_protocol(
     b_max: float | None = None,
     shells: int | None = None,
@@ -47,11 +50,16 @@ def design_protocol(
 ) -> Protocol:
     """A ring scheme, ordered for a real scan.
 
-    ``b_max`` is in s/mm^2 (4000 by default) and ``shells`` defaults to 1. ``lmax`` is one L for
-    all shells or one for each, from the inner outwards; by default it follows the b-values.
-    ``preset`` ("paper-45", "paper-94" or "clinical") stands for those three. Given a
-    ``repetition_time`` in seconds and a budget of ``minutes``, whatever was left open is chosen
-    to make the best scheme that fits.
+    Args:
+        b_max: The outer shell's b in s/mm²; 4000 by default.
+        shells: How many, at the Gauss-Laguerre roots; 1 by default.
+        lmax: One L for all shells, or one for each from the inner outwards; by default it follows
+            the b-values.
+        preset: "paper-45", "paper-94" or "clinical", in place of those three.
+        baselines: How many volumes at b=0; by default 1, and 1 in 15 more.
+        repetition_time: The seconds that one volume takes.
+        minutes: A budget. Whatever was left open is chosen to make the best scheme that fits.
+        name: For the files and the operator's sheet.
     """
     if repetition_time is not None:
         check_repetition_time(repetition_time)
@@ -142,7 +150,9 @@ def _first_that_fits(
 ) -> tuple[RingScheme, int]:
     """The scheme, and how many volumes are left for baselines."""
     if repetition_time is None:
-        raise NSHTError("A time budget needs the repetition time. Give that too (--tr).")
+        raise NSHTError(
+            "A time budget needs the repetition time. ", Remedy("repetition_time"), " too."
+        )
     if not 0 < minutes <= 24 * 60:
         raise NSHTError(f"The time budget must be above 0 and within a day, not {minutes:g} min.")
     volumes = math.floor(60 * minutes / repetition_time + 1e-9)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.protocols.figures import ShellFigures, shell_figures
 from nsht.sampling.gradients import GradientTable
@@ -12,12 +13,16 @@ SHORTEST_REPETITION, LONGEST_REPETITION = 0.01, 60.0
 MOST_VOLUMES = 10_000
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Protocol:
     """Volumes in the order they are played, with directions in patient RAS.
 
-    ``name`` is kept as one line of text. ``repetition_time`` is the seconds that one volume
-    takes. ``warnings`` are the design's weak points, or what a reader had to assume.
+    Attributes:
+        gradients: A b-value and a direction for each volume.
+        name: Kept as one line of text.
+        repetition_time: The seconds that one volume takes, if known.
+        warnings: The design's weak points, or what a reader had to assume.
     """
 
     gradients: GradientTable = field(repr=False)
@@ -30,7 +35,7 @@ class Protocol:
         object.__setattr__(self, "name", " ".join(printable.split()))
         if self.repetition_time is not None:
             check_repetition_time(self.repetition_time)
-        if len(self.gradients) > MOST_VOLUMES:
+        if len(self.gradients.bvals) > MOST_VOLUMES:
             raise NSHTError(
                 f"A protocol can have up to {MOST_VOLUMES} volumes, not {len(self.gradients)}."
             )

@@ -1,15 +1,19 @@
 """What a reconstruction yields."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 
 FORMAT_VERSION = 1
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
     """float32 maps on the scan's voxel grid, zero outside the mask, and the report of the run.
@@ -27,14 +31,23 @@ class Reconstruction:
     affine: Array
     report: dict[str, Any]
 
+    def __post_init__(self) -> None:
+        arrays = isinstance(self.maps, Mapping) and all(
+            hasattr(m, "ndim") for m in self.maps.values()
+        )
+        if not (arrays and np.shape(self.affine) == (4, 4) and isinstance(self.report, Mapping)):
+            raise NSHTError(
+                "A Reconstruction is a dictionary of arrays, a 4 x 4 affine and a report."
+            )
+
     def __contains__(self, name: object) -> bool:
-        return name in self.maps
+        return isinstance(name, str) and name in self.maps
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.maps)
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self.maps:
+        if name not in self:
             raise NSHTError(
                 f"This result has no '{name}', only {', '.join(self.maps)}. "
                 "Reconstruct again with it among the outputs."

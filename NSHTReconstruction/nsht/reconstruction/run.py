@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
 from nsht.errors import NSHTError
 from nsht.reconstruction.model import Model
@@ -17,6 +18,7 @@ from nsht.work import Work, working
 _THREADS_AT_FULL_SIZE = 4
 
 
+@public
 def reconstruct(
     scan: Scan,
     settings: Settings | None = None,
@@ -37,8 +39,6 @@ def reconstruct(
     Returns:
         The maps in ``settings.outputs``, and a report of what was done.
     """
-    if not isinstance(scan, Scan):
-        raise NSHTError(f"reconstruct takes a Scan, not a {type(scan).__name__}. Use load_scan.")
     with working(threads, progress, cancel) as work:
         return fit_volume(Model(Calibration(scan), settings or Settings()), work)
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
+from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.sampling.directions import HIGHEST_LMAX
@@ -14,6 +15,7 @@ METHODS = ("auto", "nsht", "ls")
 MOST_COILS = 256
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How to reconstruct.
@@ -76,6 +78,7 @@ class Settings:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
     @classmethod
+    @public
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
         """The inverse of ``to_dict``; a missing key takes its default."""
         if unknown := sorted(set(values) - {field.name for field in fields(cls)}):

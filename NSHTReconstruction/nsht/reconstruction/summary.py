@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
 from nsht.messages import counted
 from nsht.reconstruction.settings import Settings
@@ -11,6 +12,7 @@ FORMAT_VERSION = 1
 METHOD_NAMES = {"nsht": "nSHt", "nspft": "nSPFt", "ls": "least squares"}
 
 
+@public
 def summarise(scan: Scan, settings: Settings | None = None) -> dict[str, Any]:
     """Describe a scan without reconstructing it.
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.sampling.directions import distinct_axes, supported_lmax, unit
@@ -30,12 +31,17 @@ class Shell:
         return len(distinct_axes(self.directions))
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class GradientTable:
     """One b-value (s/mm^2) and one direction (world RAS) for each volume.
 
-    Directions are scaled to length 1. A weighted volume with a zero direction, such as a trace
-    image, belongs to no shell and is not used.
+    A weighted volume with a zero direction, such as a trace image, belongs to no shell and is
+    not used. Both arrays are copied, and cannot be changed.
+
+    Attributes:
+        bvals: (n,). Up to 80 s/mm² is a baseline, unless those volumes make a shell of their own.
+        directions: (n, 3), scaled to length 1.
     """
 
     bvals: Array

@@ -12,6 +12,7 @@ from nsht.messages import Message, Remedy
 from nsht.sampling.gradients import ALWAYS_BASELINE_B, HIGHEST_BASELINE_B, GradientTable
 
 B_SCALINGS = ("auto", "yes", "no")
+WAS_IN_SI_UNITS = "The b-values are in s/m²; they were divided by a million."
 # The strongest ex vivo scans stay below a tenth of this in s/mm²; in s/m² it is b = 1.
 _LOWEST_SI_B = 1e6
 # Components rounded to two decimals change a squared length by up to 1.7%.
@@ -44,7 +45,7 @@ def true_bvals(
 def _in_seconds_per_mm2(bvals: Array, levels: Levels | None, notes: list[str]) -> Array:
     highest = bvals.max(initial=0)
     if highest >= _LOWEST_SI_B:
-        notes.append("The b-values are in s/m²; they were divided by a million.")
+        notes.append(WAS_IN_SI_UNITS)
         return bvals / 1e6
     low = bvals * 1000 <= HIGHEST_BASELINE_B
     if highest > ALWAYS_BASELINE_B or low.all() or not low.any():

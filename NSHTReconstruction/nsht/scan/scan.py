@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Scan:
     """A series of volumes with its gradient table.

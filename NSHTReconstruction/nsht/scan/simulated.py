@@ -1,11 +1,13 @@
 """Simulated scans to try things on."""
 
+from nsht.arguments import public
 from nsht.sampling.gradients import GradientTable
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, make_phantom
 
 
+@public
 def simulate(
     gradients: GradientTable,
     *,
@@ -16,7 +18,12 @@ def simulate(
 ) -> Scan:
     """A scan of crossing and curving bundles in grey matter, with fluid and air.
 
-    White matter's baseline is 1000, so σ is 1000 / ``snr``; infinity adds no noise.
+    Args:
+        gradients: The table to scan it with, which needs a baseline.
+        shape: Its grid of 2 mm voxels.
+        snr: White matter's baseline is 1000, so σ is 1000 / ``snr``; infinity adds no noise.
+        coils: 1 for Rician noise, else the number of coils in a sum of squares.
+        seed: The same seed gives the same noise.
     """
     phantom = make_phantom(gradients, shape=shape, snr=snr, coils=coils, seed=seed)
     return Scan(phantom.data, phantom.affine, gradients)

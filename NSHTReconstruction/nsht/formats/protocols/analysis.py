@@ -1,6 +1,7 @@
 """Tables for analysis software: FSL, MRtrix, Camino and NRRD header keys."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from nsht.formats.protocols import vendor
 from nsht.formats.protocols.source import NAME_COMMENT, Source
 from nsht.formats.text import parse_numbers, read_text
 from nsht.protocols.protocol import Protocol
+from nsht.scan.b_values import WAS_IN_SI_UNITS
 
 # FSL's frame belongs to an image. This is that of a straight axial one, stored as RAS or LAS.
 STRAIGHT_IMAGE = np.eye(4)
@@ -80,7 +82,9 @@ def read_camino(source: Source) -> Protocol:
             f"{source.path} is not a Camino scheme, which has 'VERSION: BVECTOR' and 4 columns "
             "or 'VERSION: STEJSKALTANNER' and 7."
         )
-    return source.listed_protocol(bvals, tables.fsl_to_world(rows[:, :3], STRAIGHT_IMAGE))
+    protocol = source.listed_protocol(bvals, tables.fsl_to_world(rows[:, :3], STRAIGHT_IMAGE))
+    # Those are Camino's own units.
+    return replace(protocol, warnings=tuple(w for w in protocol.warnings if w != WAS_IN_SI_UNITS))
 
 
 def write_nrrd(protocol: Protocol) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.formats import sidecars
 from nsht.formats.atomic import write_files
@@ -15,6 +16,7 @@ from nsht.formats.protocols.sheet import operator_sheet
 from nsht.formats.protocols.source import Source
 from nsht.formats.protocols.vendor import Instructions
 from nsht.formats.text import read_text
+from nsht.messages import Message, Remedy
 from nsht.protocols.protocol import Protocol
 
 Writer = Callable[[Protocol, Path], dict[Path, str]]
@@ -75,14 +77,21 @@ _BY_SUFFIX = {
 }
 
 
+@public
 def save_protocol(
     protocol: Protocol, path: PathLike, format: str | None = None, *, force: bool = False
 ) -> list[Path]:
-    """Write a protocol, and return the files written.
+    """Write a protocol. A vendor's file comes with a sheet for the operator.
 
-    ``format`` is siemens, ge, philips, fsl, mrtrix, camino, nrrd, csv or json; by default the
-    file's name decides. A vendor file comes with a sheet for the operator. If ``path`` is a
-    folder, the format's usual name is used. Nothing is replaced without ``force``.
+    Args:
+        protocol: From ``design_protocol`` or ``load_protocol``.
+        path: The file, or a folder in which the format's usual name is used.
+        format: siemens, ge, philips, fsl, mrtrix, camino, nrrd, csv or json; by default the
+            file's name decides.
+        force: Replace existing files.
+
+    Returns:
+        The files written.
     """
     files = protocol_files(protocol, path, format)
     write_files(files, force=force)
@@ -97,14 +106,16 @@ def protocol_files(protocol: Protocol, path: PathLike, format: str | None) -> di
     path = Path(path)
     if format is None and (is_folder or not (format := _named_format(path))):
         raise NSHTError(
-            f"The name {path} does not tell the format. Choose one with --format: "
-            f"{', '.join(FORMATS)}."
+            f"The name {path} does not tell the format. ",
+            Remedy("format"),
+            f", as one of {', '.join(FORMATS)}.",
         )
     entry = _format(format)
     texts = entry.write(protocol, path / entry.file_name if is_folder else path)
     return {file: text.encode() for file, text in texts.items()}
 
 
+@public
 def load_protocol(
     path: PathLike,
     format: str | None = None,
@@ -114,9 +125,12 @@ def load_protocol(
 ) -> Protocol:
     """Read any format that ``save_protocol`` writes, or the table of a scan.
 
-    By default the content decides the ``format``. Siemens and GE files hold b relative to the
-    console's value, ``b_max``, which is needed unless a comment states it. If such a file holds
-    several tables, ``count`` chooses one by its number of directions.
+    Args:
+        path: The file.
+        format: As for ``save_protocol``; by default the content decides.
+        b_max: The console's b-value in s/mm². Siemens and GE files hold b relative to it, so it
+            is needed unless a comment states it.
+        count: Of several tables in such a file, the one with this many directions.
     """
     path = Path(path)
     if format in (None, "nrrd") and _is_scan(path):
@@ -128,11 +142,23 @@ def load_protocol(
     format, notes = format or _evident_format(source), []
     if format is None:
         notes.append(
-            "Rows of x y z b were taken as MRtrix's, in RAS. If they are Philips's, in LPS, the "
-            "figures are the same, but give --from-format philips to convert them."
+            Message(
+                "Rows of x y z b were taken as MRtrix's, in RAS. If they are Philips's, in LPS, "
+                "the figures are the same, but ",
+                Remedy("from_format", "philips"),
+                " to convert them.",
+            )
         )
     if format not in ("siemens", "ge") and (b_max, count) != (None, None):
-        notes.append("This file is one table with its own b-values; --bmax and --count do nothing.")
+        notes.append(
+            Message(
+                "This file is one table with its own b-values. There is no need to ",
+                Remedy("b_max"),
+                " or ",
+                Remedy("count"),
+                ".",
+            )
+        )
     protocol = _format(format or "mrtrix").read(source)
     return replace(protocol, warnings=(*protocol.warnings, *notes))
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
+from nsht.messages import Message, Remedy
 from nsht.protocols.protocol import Protocol
 from nsht.sampling.gradients import GradientTable
 from nsht.scan.b_values import true_bvals
@@ -85,7 +86,9 @@ class Source:
         if len(stated := set(map(float, _CONSOLE_B.findall(self.text)))) != 1:
             raise ConsoleValueError(
                 f"{self.path} holds b only relative to the b-value set on the console. "
-                "Give that value with --bmax."
+                "For that value, ",
+                Remedy("b_max"),
+                ".",
             )
         return stated.pop()
 
@@ -100,5 +103,10 @@ class Source:
         if len(counts) > 12:
             sizes = f"{min(counts)} to {max(counts)}"
         raise BlockChoiceError(
-            f"{self.path} holds tables of {sizes} directions. Choose one with --count.", counts
+            Message(
+                f"{self.path} holds tables of {sizes} directions. To choose one, ",
+                Remedy("count"),
+                ".",
+            ),
+            counts,
         )
