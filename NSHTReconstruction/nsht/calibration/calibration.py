@@ -1,6 +1,7 @@
 """Everything that is learned from a scan, in one object."""
 
 from collections.abc import Callable, Hashable
+from copy import copy
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -30,11 +31,26 @@ class Calibration:
     A changed setting therefore costs milliseconds, and any region is fitted to the whole volume's
     values. It holds for the voxels as they were: whoever changes them makes a new one, as the
     public functions do at every call and the scene does when a node is modified.
+
+    Attributes:
+        scan: The voxels that are learned from, and fitted.
+        corrections: The record of how that scan was made from the user's; None if it is theirs.
     """
 
     def __init__(self, scan: Scan) -> None:
         self.scan = scan.arranged()
+        self.corrections: dict[str, Any] | None = None
         self._remembered: dict[Hashable, Any] = {}
+
+    def of(self, scan: Scan) -> "Calibration":
+        """This calibration if ``scan`` is its own, else a new one."""
+        return self if scan is self.scan else Calibration(scan)
+
+    def recording(self, corrections: dict[str, Any]) -> "Calibration":
+        """A twin with this record, which keeps what has been learned so far."""
+        twin = copy(self)
+        twin.corrections = corrections
+        return twin
 
     @cached_property
     def survey(self) -> Survey:

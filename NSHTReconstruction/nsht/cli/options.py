@@ -10,7 +10,7 @@ import click
 
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
-from nsht.reconstruction.settings import METHODS, Settings
+from nsht.reconstruction.settings import METHODS, SWITCHES, Settings
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _DEFAULTS = Settings()
@@ -42,7 +42,31 @@ coils_option = click.option(
     show_default=True,
     help="1 for Rician noise, else the coils in a sum of squares.",
 )
+exclude_option = click.option(
+    "--exclude-volumes",
+    type=CommaList(int),
+    metavar="N[,N...]",
+    help="Do not use these volumes, counted from 0.",
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), help="[default: all cores, up to 8]"
+)
 _RECONSTRUCTION_OPTIONS = (
+    click.option(
+        "--align",
+        type=click.Choice(SWITCHES),
+        default=_DEFAULTS.align,
+        show_default=True,
+        help="Correct motion, eddy currents and lost slices. auto: only with --lambda auto.",
+    ),
+    click.option(
+        "--repair",
+        type=click.Choice(SWITCHES),
+        default=_DEFAULTS.repair,
+        show_default=True,
+        help="Correct bad volumes, gains and drift. auto: with --lambda auto or --align on.",
+    ),
+    exclude_option,
     click.option(
         "--method",
         type=click.Choice(METHODS),
@@ -103,7 +127,7 @@ _RECONSTRUCTION_OPTIONS = (
         help=f"Any of {', '.join(OUTPUTS)}.",
     ),
     click.option("--no-compress", is_flag=True, help="Write .nii, not .nii.gz."),
-    click.option("--threads", type=click.IntRange(min=1), help="[default: all cores, up to 8]"),
+    threads_option,
 )
 
 

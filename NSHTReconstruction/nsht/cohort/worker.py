@@ -11,15 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nsht.calibration.calibration import Calibration
 from nsht.cohort import derivatives
 from nsht.cohort.job import Job
 from nsht.errors import NSHTError
 from nsht.formats.scan import load_scan
 from nsht.glyphs.picture import picture_bytes, render
 from nsht.glyphs.shapes import GLYPHS
-from nsht.reconstruction.model import Model
-from nsht.reconstruction.run import fit_volume
+from nsht.reconstruction.run import correct_and_fit
 from nsht.work import working
 
 _PLANES = ("axial", "coronal")
@@ -34,10 +32,8 @@ def process(job: Job) -> derivatives.Report:
     scan = load_scan(**job.files(), **job.recipe.reading)  # type: ignore[arg-type]
     for_picture = ("baseline",) if set(GLYPHS) & set(settings.outputs) else ("baseline", "odf")
     with working(job.threads) as work:
-        model = Model(
-            Calibration(scan), replace(settings, outputs=(*settings.outputs, *for_picture))
-        )
-        result = fit_volume(model, work)
+        outputs = (*settings.outputs, *for_picture)
+        model, result = correct_and_fit(scan, replace(settings, outputs=outputs), work)
     size = int(np.clip(_PIXELS_PER_VOXEL * max(scan.shape), _SMALLEST_PICTURE, _LARGEST_PICTURE))
     pictures = {
         plane: picture_bytes(render(result, plane=plane, size=size), ".jpg") for plane in _PLANES

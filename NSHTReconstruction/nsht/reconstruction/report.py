@@ -16,6 +16,8 @@ def report_of(model: Model) -> dict[str, Any]:
     settings, plan, layout = model.settings, model.plan, model.plan.layout
     sigma = model.sigma if model.uses_noise or not isinstance(settings.sigma, str) else None
     response = model.response if model.deconvolves else None
+    corrections = dict(model.calibration.corrections or {})
+    of_corrections = corrections.pop("warnings", [])
     return {
         "format_version": FORMAT_VERSION,
         "software": f"nsht {__version__}",
@@ -36,8 +38,9 @@ def report_of(model: Model) -> dict[str, Any]:
         "response": None if response is None else response.tolist(),
         "basis": "mrtrix3",
         "frame": "RAS",
+        "corrections": corrections or None,
         "settings": settings.to_dict(),
-        "warnings": [*model.scan.warnings, *plan.warnings, *_warnings(model)],
+        "warnings": [*model.scan.warnings, *of_corrections, *plan.warnings, *_warnings(model)],
     }
 
 

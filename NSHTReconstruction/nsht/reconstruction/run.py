@@ -7,6 +7,7 @@ import numpy as np
 
 from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
+from nsht.corrections.chain import apply_corrections
 from nsht.errors import NSHTError
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.report import report_of
@@ -27,7 +28,7 @@ def reconstruct(
     progress: Callable[[float], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Reconstruction:
-    """Reconstruct every voxel in the mask.
+    """Correct the scan as ``settings`` say, and reconstruct every voxel in the mask.
 
     Args:
         scan: From ``load_scan`` or ``simulate``, or made from arrays. It is not changed.
@@ -40,7 +41,15 @@ def reconstruct(
         The maps in ``settings.outputs``, and a report of what was done.
     """
     with working(threads, progress, cancel) as work:
-        return fit_volume(Model(Calibration(scan), settings or Settings()), work)
+        return correct_and_fit(scan, settings or Settings(), work)[1]
+
+
+def correct_and_fit(scan: Scan, settings: Settings, work: Work) -> tuple[Model, Reconstruction]:
+    """A scan's whole way: the model of the corrected scan, and its result."""
+    choices = settings.corrections
+    corrected = apply_corrections(Calibration(scan), choices, work.part(0, choices.share_of_run))
+    model = Model(corrected, settings)
+    return model, fit_volume(model, work.part(choices.share_of_run, 1))
 
 
 def fit_volume(model: Model, work: Work) -> Reconstruction:

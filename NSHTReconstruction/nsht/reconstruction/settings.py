@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from nsht.arguments import public
+from nsht.corrections.chain import Choices
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.sampling.directions import HIGHEST_LMAX
 
 METHODS = ("auto", "nsht", "ls")
+SWITCHES = ("auto", "on", "off")
 MOST_COILS = 256
 
 
@@ -34,6 +36,12 @@ class Settings:
         coils: 1 for Rician noise, else the number of coils in a sum of squares.
         mask: "auto" for the scan's own mask or else an automatic one, "none" for every voxel.
         outputs: The maps to compute.
+        align: Whether to undo motion and eddy currents and replace lost slices: "on", "off", or
+            "auto" for only with the automatic λ. Any other λ is the paper's method on the scan
+            as it is.
+        repair: Whether to do without blank, dark and mislabelled volumes, and even out gains and
+            drift: "on", "off", or "auto" for with the automatic λ or with alignment.
+        exclude_volumes: Volumes not to use, counted from 0.
     """
 
     method: str = "auto"
@@ -46,16 +54,22 @@ class Settings:
     coils: int = 1
     mask: str = "auto"
     outputs: tuple[str, ...] = tuple(name for name, output in OUTPUTS.items() if output.default)
+    align: str = "auto"
+    repair: str = "auto"
+    exclude_volumes: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         _word("The method", self.method, METHODS)
         _word("The mask", self.mask, ("auto", "none"))
+        _word("align", self.align, SWITCHES)
+        _word("repair", self.repair, SWITCHES)
         if self.denoise not in (True, False):
             raise NSHTError(f"denoise must be True or False, not {self.denoise!r}.")
         tidy: dict[str, Any] = {
             "denoise": bool(self.denoise),
             "coils": _coils(self.coils),
             "outputs": _outputs(self.outputs),
+            "exclude_volumes": _volumes(self.exclude_volumes),
         }
         if self.lmax is not None:
             limits = tuple(map(_band_limit, _several("L", self.lmax)))
@@ -73,6 +87,17 @@ class Settings:
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def corrections(self) -> Choices:
+        """What is to be done to the scan before it is fitted, with "auto" settled."""
+        automatic = self.lambda_angular == "auto"
+        align = _switched_on(self.align, automatic)
+        return Choices(
+            exclude_volumes=self.exclude_volumes,
+            repair=_switched_on(self.repair, automatic or align),
+            align=align,
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
@@ -89,6 +114,18 @@ class Settings:
 def _word(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise NSHTError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def _switched_on(switch: str, by_default: bool) -> bool:
+    return by_default if switch == "auto" else switch == "on"
+
+
+def _volumes(value: Any) -> tuple[int, ...]:
+    listed = () if value is None else tuple(value) if isinstance(value, Iterable) else (value,)
+    for volume in listed:
+        if not isinstance(volume, Integral) or isinstance(volume, bool) or int(volume) < 0:
+            raise NSHTError(f"Volumes are named by whole numbers from 0, not {value!r}.")
+    return tuple(sorted(set(map(int, listed))))
 
 
 def _number(name: str, value: Any, alternatives: str = "") -> float:

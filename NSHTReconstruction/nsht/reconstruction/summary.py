@@ -4,6 +4,7 @@ from typing import Any
 
 from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
+from nsht.corrections.wording import correction_lines
 from nsht.messages import counted
 from nsht.reconstruction.settings import Settings
 from nsht.scan.scan import Scan
@@ -106,6 +107,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
         regulariser = f"{regulariser}; radial {settings['lambda_radial'] or 0}"
     update = ", with σ updated in each voxel" if settings["sigma"] == "voxel" else ""
     return [
+        *correction_lines(report.get("corrections")),
         f"Method: {METHOD_NAMES[report['method']]} ({report['reason']})",
         f"Shells: {shells}",
         f"λ: {regulariser}",
