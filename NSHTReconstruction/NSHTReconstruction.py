@@ -1,4 +1,4 @@
-"""Slicer's entry point. The package beside it is imported on first use, to keep start-up short."""
+"""Slicer's entry point. NumPy and the panel are imported on first use, to keep start-up short."""
 
 from __future__ import annotations
 
@@ -16,10 +16,11 @@ from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModuleWidget,
 )
 
+from nsht.arguments import public
+
 if TYPE_CHECKING:
     from nsht.panel.panel import Panel
     from nsht.reconstruction.settings import Settings
-    from nsht.scene.nodes import Node
 
 
 class NSHTReconstruction(ScriptedLoadableModule):
@@ -46,7 +47,7 @@ class NSHTReconstruction(ScriptedLoadableModule):
         slicer.app.connect("aboutToQuit()", _stop_glyphs)
 
 
-def _resume_saved_glyphs(scene: Node, event: str) -> None:
+def _resume_saved_glyphs(scene: slicer.vtkMRMLScene, event: str) -> None:
     if scene.GetSingletonNode("NSHTReconstruction", "vtkMRMLScriptedModuleNode"):
         from nsht.panel.slicer_host import shared_glyphs
 
@@ -83,61 +84,116 @@ class NSHTReconstructionWidget(ScriptedLoadableModuleWidget):
 class NSHTReconstructionLogic(ScriptedLoadableModuleLogic):
     """The module for the Python console. Bad input raises ``nsht.NSHTError``."""
 
-    def loadScan(self, path: str | Path, **options: Any) -> Node:
-        """A DWI node from a file or a DICOM folder. ``options`` are those of ``nsht.load_scan``."""
-        from nsht.scene.scans import add_scan_file
+    @public
+    def loadScan(
+        self, path: str | Path, **options: Any
+    ) -> slicer.vtkMRMLDiffusionWeightedVolumeNode:
+        """Add a scan to the scene.
+
+        Args:
+            path: A NIfTI, NRRD or MRtrix3 file, or a DICOM folder or zip.
+            options: Those of ``nsht.load_scan``, except a mask or a noise map.
+
+        Returns:
+            A new node with the volumes in use, and their gradients in RAS.
+        """
+        from nsht.scene.nodes.scans import add_scan_file
 
         return add_scan_file(slicer.mrmlScene, Path(path), **options)
 
-    def loadSample(self) -> Node:
-        """A simulated DWI node."""
-        from nsht.scene.scans import add_sample
+    @public
+    def loadSample(self) -> slicer.vtkMRMLDiffusionWeightedVolumeNode:
+        """Add the simulated sample to the scene, and return its node. It needs no network."""
+        from nsht.scene.nodes.scans import add_sample
 
         return add_sample(slicer.mrmlScene)
 
-    def showGlyphs(self, volume: Node, box: Node = None, settings: Settings | None = None) -> Node:
-        """Show the glyphs of a DWI node or a coefficient volume, and return their Markups ROI.
+    @public
+    def showGlyphs(
+        self,
+        volume: slicer.vtkMRMLVolumeNode,
+        box: slicer.vtkMRMLMarkupsROINode | None = None,
+        settings: Settings | None = None,
+    ) -> slicer.vtkMRMLMarkupsROINode:
+        """Draw glyphs in the views and wait for them. From then on they follow the scene.
 
-        Without a ``box``, one is placed in the middle. The glyphs then follow the scene.
+        Args:
+            volume: A scan, or a coefficient volume that another of these methods gave.
+            box: Where to draw; by default a box is placed where the slices meet.
+            settings: How to reconstruct a scan; by default as the panel is set.
+
+        Returns:
+            The box.
         """
-        from nsht.errors import NSHTError
+        from nsht.panel import console
         from nsht.panel.slicer_host import shared_glyphs
-        from nsht.scene.actions import show_glyphs
 
-        live = shared_glyphs()
-        show_glyphs(live.state, volume, box, settings)
-        live.settle()
-        if live.problem:
-            raise NSHTError(live.problem)
-        return live.state.node("box")
+        return console.show_glyphs(shared_glyphs(), volume, box, settings)
 
-    def reconstruct(self, scan: Node, settings: Settings | None = None) -> dict[str, Node]:
-        """Reconstruct a whole DWI node, and return a new volume for each output, such as "gfa"."""
-        from nsht.calibration.calibration import Calibration
-        from nsht.reconstruction.settings import Settings
-        from nsht.scene.scans import scan_of
-        from nsht.scene.whole_volume import WholeVolumeRun
+    @public
+    def reconstruct(
+        self, scan: slicer.vtkMRMLDiffusionWeightedVolumeNode, settings: Settings | None = None
+    ) -> dict[str, slicer.vtkMRMLVolumeNode]:
+        """Reconstruct a whole scan, as ``nsht.reconstruct`` does, and wait for it.
 
-        run = WholeVolumeRun(scan, Calibration(scan_of(scan)), settings or Settings())
-        run.wait(None)
-        return run.add_volumes()
+        Args:
+            scan: Its node is not changed.
+            settings: How to reconstruct and which maps to make; by default ``nsht.Settings()``.
 
-    def exportResult(self, volume: Node, folder: str | Path, *, force: bool = False) -> None:
-        """Write the result that ``volume`` belongs to, as ``nsht reconstruct`` does."""
+        Returns:
+            A new volume for each output by its name, such as "gfa", under the scan's transform.
+        """
+        from nsht.panel import console
+
+        return console.reconstruct(scan, settings)
+
+    @public
+    def exportResult(
+        self, volume: slicer.vtkMRMLVolumeNode, folder: str | Path, *, force: bool = False
+    ) -> None:
+        """Write a result's files, as ``nsht reconstruct`` does.
+
+        Args:
+            volume: Any of the result's volumes. All that are still in the scene are written.
+            folder: Made if need be.
+            force: Whether to replace an earlier result there.
+        """
         from nsht.formats.results import save_result
-        from nsht.scene.results import result_of
+        from nsht.panel.console import expect_node
+        from nsht.scene.nodes.results import result_of
 
-        save_result(result_of(volume), folder, force=force)
+        expect_node(volume, slicer.vtkMRMLVolumeNode, "volume")
+        save_result(result_of(volume), Path(folder), force=force)
 
-    def loadResult(self, folder: str | Path) -> dict[str, Node]:
-        """A volume for each map of a result folder."""
-        from nsht.scene.results import add_result_folder
+    @public
+    def loadResult(self, folder: str | Path) -> dict[str, slicer.vtkMRMLVolumeNode]:
+        """Add a stored result to the scene.
+
+        Args:
+            folder: As ``exportResult`` or ``nsht reconstruct`` wrote it.
+
+        Returns:
+            A new volume for each map by its name. ``showGlyphs`` draws "odf" and "fod".
+        """
+        from nsht.scene.nodes.results import add_result_folder
 
         return add_result_folder(slicer.mrmlScene, Path(folder))
 
-    def loadCoefficients(self, path: str | Path, basis: str = "mrtrix3") -> Node:
-        """A coefficient volume from an MRtrix3 or DIPY image."""
-        from nsht.scene.results import add_coefficient_file, coefficients_among
+    @public
+    def loadCoefficients(
+        self, path: str | Path, basis: str = "mrtrix3"
+    ) -> slicer.vtkMRMLVectorVolumeNode | None:
+        """Add another program's image of SH coefficients to the scene, with its GFA.
+
+        Args:
+            path: A NIfTI or MRtrix3 file.
+            basis: "mrtrix3", or one of DIPY's as the manual's page on files names them. The file
+                does not say, and a wrong one turns the fibres.
+
+        Returns:
+            The volume to give ``showGlyphs``, or None if the image has L=0 and so no direction.
+        """
+        from nsht.scene.nodes.results import add_coefficient_file, coefficients_among
 
         return coefficients_among(add_coefficient_file(slicer.mrmlScene, Path(path), basis))
 

@@ -42,6 +42,12 @@ def phantom_folder():
 
 
 @pytest.fixture(scope="session")
+def released():
+    """What users stored with earlier releases."""
+    return data_folder("NSHT_RELEASED")
+
+
+@pytest.fixture(scope="session")
 def mrtrix():
     """Runs an MRtrix3 command and returns what it printed."""
     if not shutil.which("amp2sh"):

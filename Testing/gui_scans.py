@@ -10,8 +10,8 @@ from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.scene import actions
-from nsht.scene.nodes import to_matrix
-from nsht.scene.scans import add_scan
+from nsht.scene.nodes.mrml import to_matrix
+from nsht.scene.nodes.scans import add_scan
 from nsht.simulation.mixture import fibre_signal
 
 FIBRE = np.array([0.48, -0.6, 0.64])

@@ -18,8 +18,9 @@ from gui_support import application, set_layout
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
-from nsht.scene import framing
-from nsht.scene.regions import grid_corners
+from nsht.scene.drawing import framing
+from nsht.scene.nodes.grids import grid_corners
+from nsht.scene.nodes.slices import slice_nodes
 from nsht.simulation.phantom import make_phantom
 
 REPEATS = 9
@@ -51,11 +52,11 @@ def measure(window, layout, size):
     start = np.array([-8.0, 0, 0])
     box.SetCenter(*start)
     box.SetSize(*size)
-    for view in framing.slice_nodes(window.scene):
+    for view in slice_nodes(window.scene):
         view.JumpSliceByCentering(1, 1, 1)
     framing.zoom_to(window.scene, np.outer([-0.5, 0.5], size), 1.35)
     window.settle()
-    red = framing.slice_nodes(window.scene)[0]
+    red = slice_nodes(window.scene)[0]
 
     def change_lambda(step):
         state.change(settings=replace(Settings(), lambda_angular=10 ** (-2 - step / 4)))

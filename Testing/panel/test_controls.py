@@ -11,6 +11,7 @@ need_slicer_core()
 import slicer
 import vtk
 
+import nsht
 from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
 from nsht.calibration.calibration import Calibration
 from nsht.formats.scan import load_scan
@@ -19,10 +20,11 @@ from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
-from nsht.scene import framing
-from nsht.scene.nodes import to_array, to_matrix
-from nsht.scene.regions import carry
-from nsht.scene.volumes import add_volume, blank_volume
+from nsht.scene.drawing import framing
+from nsht.scene.nodes.grids import carry
+from nsht.scene.nodes.mrml import to_array, to_matrix
+from nsht.scene.nodes.slices import background
+from nsht.scene.nodes.volumes import add_volume, blank_volume
 from nsht.simulation.phantom import make_phantom
 
 
@@ -169,7 +171,7 @@ def test_glyphs_stay_over_another_volume(window):
     add_volume(window.scene, t1, "T1")
     pick(window.panel.ui.backgroundSelector, t1.GetID())
     window.live.settle()
-    assert framing.background(window.scene) is t1
+    assert background(window.scene) is t1
     np.testing.assert_equal(drawn(window), before)
 
 
@@ -286,3 +288,27 @@ def test_the_protocol_section_unfolds(window):
     window.settle()
     assert window.panel.protocol.widget.isVisibleTo(window.panel.ui.root)
     window.panel.ui.protocolSection.setProperty("collapsed", True)
+
+
+def test_the_viewers_peaks_are_the_whole_volumes(window, scans):
+    scan = load_scan(scans / "nrrd_variants/crop.nii.gz")
+    window.live.state.change_display(kind="fod")
+    show(window, scan, Settings())
+    placed = window.live.viewer.placed[0]
+    voxels = np.argwhere(placed.field.mask)[::5]
+    whole = nsht.reconstruct(scan, Settings(outputs=["fod_peaks"]))["fod_peaks"][tuple(voxels.T)]
+    found, whole = placed.peaks(voxels), np.nan_to_num(whole).reshape(-1, 3, 3)
+    assert set(whole.any(axis=2).sum(axis=1)) >= {0, 1, 2}
+    # A peak at the very threshold may fall either way in float32.
+    assert (np.abs(np.abs(found) - np.abs(whole)).max(axis=(1, 2)) < 2e-3).mean() > 0.995
+
+
+def test_the_panels_sigma_follows_the_coils(window):
+    ui, scan, shown = window.panel.ui, ring_phantom((8,)), []
+    show(window, scan, Settings())
+    for coils in (1, 8):
+        ui.coils.setValue(coils)
+        window.live.settle()
+        shown.append(ui.sigma.value())
+        assert shown[-1] == pytest.approx(window.live.viewer.placed[0].field.report["sigma"], 1e-4)
+    assert shown[1] != pytest.approx(shown[0], 1e-3)

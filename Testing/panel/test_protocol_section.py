@@ -14,7 +14,7 @@ from nsht.protocols.design import design_protocol  # noqa: E402
 from nsht.sampling.gradients import GradientTable  # noqa: E402
 from nsht.sampling.sphere import icosphere, spiral  # noqa: E402
 from nsht.scan.scan import Scan  # noqa: E402
-from nsht.scene.nodes import nodes_of  # noqa: E402
+from nsht.scene.nodes.mrml import nodes_of  # noqa: E402
 
 
 @pytest.fixture

@@ -22,8 +22,8 @@ from nsht.panel.panel import Panel
 from nsht.panel.toolkit import qt
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
-from nsht.scene.nodes import nodes_of, remove_node
-from nsht.scene.results import result_of
+from nsht.scene.nodes.mrml import nodes_of, remove_node
+from nsht.scene.nodes.results import result_of
 
 
 def finish(window):

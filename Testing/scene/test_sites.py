@@ -9,8 +9,9 @@ need_slicer_core()
 
 from gui_scans import rigid
 from nsht.reconstruction.field import RememberedLookup
-from nsht.scene.regions import Box, Everywhere, carry, grid_corners
-from nsht.scene.sites import Grid
+from nsht.scene.nodes.grids import carry, grid_corners
+from nsht.scene.regions.kinds import Box, Everywhere
+from nsht.scene.regions.sites import Grid
 
 turns = st.tuples(*[st.floats(-180, 180)] * 3)
 MASK = np.random.default_rng(0).random((12, 14, 9)) < 0.8

@@ -11,9 +11,9 @@ import numpy as np
 
 from nsht.errors import NSHTError
 from nsht.reconstruction.settings import Settings
-from nsht.scene.results import result_of
-from nsht.scene.scans import scan_of
-from nsht.scene.state import Choices, SceneState
+from nsht.scene.nodes.results import result_of
+from nsht.scene.nodes.scans import scan_of
+from nsht.scene.nodes.state import Choices, SceneState
 
 
 def test_a_scene_saved_in_format_1_still_opens(scene):

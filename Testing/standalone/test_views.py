@@ -18,11 +18,13 @@ from PySide6.QtTest import QTest
 from gui_scans import FIBRE, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
 from nsht.calibration.calibration import Calibration
 from nsht.sampling.directions import axis_angles
-from nsht.scene import actions, framing
-from nsht.scene.nodes import to_array
-from nsht.scene.regions import carry, grid_corners
-from nsht.scene.scans import scan_of
-from nsht.scene.whole_volume import WholeVolumeRun
+from nsht.scene import actions
+from nsht.scene.drawing import framing
+from nsht.scene.jobs.whole_volume import WholeVolumeRun
+from nsht.scene.nodes.grids import carry, grid_corners
+from nsht.scene.nodes.mrml import to_array
+from nsht.scene.nodes.scans import scan_of
+from nsht.scene.nodes.slices import slice_nodes
 from nsht.standalone.window import view_pixels
 
 SLICES = ("Red", "Green", "Yellow")
@@ -54,7 +56,7 @@ def on_screen(window, name, points):
 def assert_one_glyph_along(window, centre, fibre):
     window.live.state.change_display(region="slice")
     window.live.state.node("box").SetDisplayVisibility(False)
-    for view in framing.slice_nodes(window.scene):
+    for view in slice_nodes(window.scene):
         view.JumpSliceByCentering(*centre)
     framing.zoom_to(window.scene, centre + grid_corners(np.diag([3.0, 3, 3, 1]), (1, 1, 1)))
     for widget in window.widgets.values():
@@ -75,7 +77,7 @@ def test_an_oblique_fibre_is_drawn_along_its_ras_direction(window, style, slices
     show(window, fibre_scan((1, 1, 1)))
     window.live.state.change_display(style=style)
     if slices == "along the world":
-        for view in framing.slice_nodes(window.scene):
+        for view in slice_nodes(window.scene):
             view.SetOrientationToDefault()
     assert_one_glyph_along(window, TILTED[:3, 3], FIBRE)
 

@@ -1,11 +1,12 @@
 """Glyphs as VTK geometry, coloured by direction."""
 
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import (
+    vtkDataArray,
     vtkFloatArray,
     vtkPoints,
     vtkTypeInt32Array,
@@ -17,6 +18,8 @@ from nsht.arrays import Array
 from nsht.glyphs.shapes import Shapes, direction_colours
 from nsht.sampling.directions import unit
 from nsht.sampling.sphere import Mesh, icosphere
+
+_VtkArray = TypeVar("_VtkArray", bound=vtkDataArray)
 
 
 @cache
@@ -37,7 +40,7 @@ def geodesic_mesh(frequency: int) -> Mesh:
     return Mesh(unit(distinct @ solid.vertices), faces)
 
 
-def surfaces(shapes: Shapes, centres: Array, radius: float) -> Any:
+def surfaces(shapes: Shapes, centres: Array, radius: float) -> vtkPolyData:
     """One closed surface round each of ``centres``, with normals."""
     count, size = shapes.radii.shape
     data = _coloured(shapes.points(centres, radius), shapes.colours)
@@ -46,7 +49,7 @@ def surfaces(shapes: Shapes, centres: Array, radius: float) -> Any:
     return data
 
 
-def lines(halves: Array, centres: Array, radius: float) -> Any:
+def lines(halves: Array, centres: Array, radius: float) -> vtkPolyData:
     """A line through its centre for each non-zero half-line (glyphs, lines, 3)."""
     glyph, line = np.nonzero(halves.any(axis=2))
     reach = radius * halves[glyph, line, None] * np.array([[-1], [1]])
@@ -55,7 +58,7 @@ def lines(halves: Array, centres: Array, radius: float) -> Any:
     return data
 
 
-def tiles(centres: Array, sides: Array) -> Any:
+def tiles(centres: Array, sides: Array) -> vtkPolyData:
     """A black parallelogram with ``sides`` (2, 3) round each of ``centres``."""
     corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ sides / 2
     data = _coloured(centres[:, None] + corners, np.zeros(3))
@@ -63,7 +66,7 @@ def tiles(centres: Array, sides: Array) -> Any:
     return data
 
 
-def _coloured(points: Array, colours: Array) -> Any:
+def _coloured(points: Array, colours: Array) -> vtkPolyData:
     holder, data = vtkPoints(), vtkPolyData()
     holder.SetData(_vectors(vtkFloatArray(), points))
     data.SetPoints(holder)
@@ -75,7 +78,7 @@ def _coloured(points: Array, colours: Array) -> Any:
     return data
 
 
-def _vectors(array: Any, values: Array) -> Any:
+def _vectors(array: _VtkArray, values: Array) -> _VtkArray:
     """Fill memory that VTK owns, so that nothing depends on a NumPy array staying alive."""
     array.SetNumberOfComponents(values.shape[-1])
     array.SetNumberOfTuples(values.size // values.shape[-1])
@@ -84,7 +87,7 @@ def _vectors(array: Any, values: Array) -> Any:
     return array
 
 
-def _cells(cells: Array, copies: int, points_per_copy: int) -> Any:
+def _cells(cells: Array, copies: int, points_per_copy: int) -> vtkCellArray:
     offsets, corners, result = vtkTypeInt32Array(), vtkTypeInt32Array(), vtkCellArray()
     if copies:
         corners.SetNumberOfValues(copies * cells.size)

@@ -1,7 +1,7 @@
 """Step 3: what the glyphs show, how they look, and why there may be none."""
 
 from functools import partial
-from typing import Any
+from types import SimpleNamespace
 
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.panel.dialogs import Dialogs
@@ -9,12 +9,12 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.panel.wording import in_panel_terms
-from nsht.scene import framing
-from nsht.scene.results import GLYPHS_ATTRIBUTE
+from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE
+from nsht.scene.nodes.slices import background, set_background
 
 
 class GlyphSection(Section):
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         labels = {
             "kind": {"odf": _("Diffusion ODF"), "fod": _("Fibre ODF")},
@@ -46,8 +46,8 @@ class GlyphSection(Section):
         )
         self.bind_selector(
             ui.backgroundSelector,
-            partial(framing.background, self.scene),
-            partial(framing.set_background, self.scene),
+            partial(background, self.scene),
+            partial(set_background, self.scene),
         )
 
     def refresh(self) -> None:

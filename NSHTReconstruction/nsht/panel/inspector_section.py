@@ -2,20 +2,21 @@
 
 import base64
 import io
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
+from slicer import vtkMRMLSliceNode
 
 from nsht.arrays import Array
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _
-from nsht.scene.nodes import Node, Observers, to_array
-from nsht.scene.overlays import screen_axes
-from nsht.scene.painter import placed_in
-from nsht.scene.probe import Probe, probe
-from nsht.scene.regions import carry
+from nsht.scene.drawing.painter import placed_in
+from nsht.scene.drawing.probe import Probe, probe
+from nsht.scene.nodes.grids import carry
+from nsht.scene.nodes.mrml import Observers, to_array
+from nsht.scene.nodes.slices import screen_axes
 
 _PICTURE_PIXELS = 132
 _PAUSE_MILLISECONDS = 30
@@ -24,9 +25,9 @@ _PAUSE_MILLISECONDS = 30
 class InspectorSection(Section):
     """Keeps the last voxel when the pointer leaves, so that it can be watched as λ changes."""
 
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
-        self._pointer: tuple[Array, Node] | None = None
+        self._pointer: tuple[Array, vtkMRMLSliceNode] | None = None
         self._timer = idle_timer(self._show, _PAUSE_MILLISECONDS)
         self._observers = Observers()
         self._crosshair = self.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from slicer import vtkMRMLScene
+
 from nsht.panel.dialogs import describe
 from nsht.panel.toolkit import qt
-from nsht.scene.overlays import View
+from nsht.scene.drawing.overlays import View
 from nsht.scene.viewer import Status, Viewer
 
 
@@ -27,7 +29,7 @@ def retire(timer: Any) -> None:
 class LiveGlyphs:
     """After each update, ``status`` or ``problem`` says what came of it and ``listeners`` run."""
 
-    def __init__(self, scene: Any, views: Callable[[], list[View]]) -> None:
+    def __init__(self, scene: vtkMRMLScene, views: Callable[[], list[View]]) -> None:
         self.status, self.problem = Status("no scan"), ""
         self.listeners: list[Callable[[], None]] = []
         self._timer = idle_timer(self.update)

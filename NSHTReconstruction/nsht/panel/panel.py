@@ -11,7 +11,7 @@ from nsht.panel.settings_section import SettingsSection
 from nsht.panel.toolkit import load_form
 from nsht.panel.volume_section import VolumeSection
 from nsht.scene import actions
-from nsht.scene.nodes import nodes_of
+from nsht.scene.nodes.mrml import nodes_of
 
 SECTIONS = (
     ScanSection,

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from slicer import vtkMRMLScene
+
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_files
 from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files
@@ -19,8 +21,8 @@ from nsht.protocols.report import scheme_line, size_line
 from nsht.sampling.matching import MOST_SHELLS
 from nsht.sampling.rings import COLATITUDES, RingScheme
 from nsht.scan.scan import Scan
-from nsht.scene.nodes import Observers
-from nsht.scene.protocol_preview import ProtocolPreview
+from nsht.scene.drawing.protocol_preview import ProtocolPreview
+from nsht.scene.nodes.mrml import Observers
 
 CUSTOM = "custom"
 BOXES_IN_A_ROW = 4
@@ -30,7 +32,7 @@ class ProtocolSection:
     """``protocol`` is what the controls describe, or None while they describe nothing valid."""
 
     def __init__(
-        self, scene: Any, dialogs: Dialogs, current_scan: Callable[[], Scan | None]
+        self, scene: vtkMRMLScene, dialogs: Dialogs, current_scan: Callable[[], Scan | None]
     ) -> None:
         self.ui = load_form("protocol")
         self.widget = self.ui.root

@@ -1,17 +1,20 @@
 """Step 2: where glyphs are drawn."""
 
-from typing import Any
+from types import SimpleNamespace
+
+from slicer import vtkMRMLSegmentationNode
 
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _, chosen, fill, select
-from nsht.scene import actions, framing
-from nsht.scene.nodes import Node, nodes_of
+from nsht.scene import actions
+from nsht.scene.drawing import framing
+from nsht.scene.nodes.mrml import nodes_of
 
 
 class RegionSection(Section):
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         state = self.state
         kinds = [("box", _("Box")), ("segment", _("Segment")), ("slice", _("Whole slice"))]
@@ -55,7 +58,7 @@ class RegionSection(Section):
         if kind == "segment" and len(found) == 1 and not self.state.node("segmentation"):
             self._choose_segmentation(found[0])
 
-    def _choose_segmentation(self, node: Node) -> None:
+    def _choose_segmentation(self, node: vtkMRMLSegmentationNode | None) -> None:
         self.state.set_node("segmentation", node)
         self.state.change_display(segment=next((key for key, name in _segments(node)), ""))
 
@@ -65,7 +68,7 @@ class RegionSection(Section):
             framing.zoom_to(self.scene, region.corners, 1.02 if whole else 1.3)
 
 
-def _segments(node: Node) -> list[tuple[str, str]]:
+def _segments(node: vtkMRMLSegmentationNode | None) -> list[tuple[str, str]]:
     if node is None:
         return []
     segmentation = node.GetSegmentation()

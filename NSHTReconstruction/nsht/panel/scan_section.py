@@ -1,7 +1,10 @@
 """Step 1: pick a scan, and read what it is."""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+
+from slicer import vtkMRMLDiffusionWeightedVolumeNode
 
 from nsht.formats.dicom import SeriesChoiceError
 from nsht.panel.dialogs import Dialogs
@@ -11,12 +14,11 @@ from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.panel.wording import in_panel_terms
 from nsht.reconstruction.summary import summary_lines
 from nsht.scene import actions
-from nsht.scene.nodes import Node
-from nsht.scene.scans import add_corrected_scan, add_sample, add_scan_file
+from nsht.scene.nodes.scans import add_corrected_scan, add_sample, add_scan_file
 
 
 class ScanSection(Section):
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         by_signal = ("auto", _("As the signal suggests"))
         fill(ui.bScaling, [by_signal, ("yes", _("Yes")), ("no", _("No"))])
@@ -45,7 +47,7 @@ class ScanSection(Section):
         show_text(self.ui.warnings, "\n".join(warnings))
         self.ui.fixTable.setVisible(bool(summary and summary["table_fix"]))
 
-    def _choose(self, node: Node) -> None:
+    def _choose(self, node: vtkMRMLDiffusionWeightedVolumeNode | None) -> None:
         if node is not self.state.node("scan") or self.state.node("coefficients"):
             actions.choose_scan(self.state, node)
 

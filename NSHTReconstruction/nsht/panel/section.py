@@ -1,21 +1,23 @@
 """What every part of the panel is made of."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
+
+from slicer import vtkMRMLNode
 
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.toolkit import silenced
-from nsht.scene.nodes import Node
 
 
 class Section:
     """Widgets write to the scene's state, and ``refresh`` shows that state: never each other."""
 
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         self.ui, self.live, self.dialogs = ui, live, dialogs
         self.state, self.scene = live.state, live.state.scene
-        self._selectors: list[tuple[Any, Callable[[], Node]]] = []
+        self._selectors: list[tuple[Any, Callable[[], vtkMRMLNode | None]]] = []
         self._shown: object = None
 
     def refresh(self) -> None:
@@ -31,7 +33,10 @@ class Section:
                 selector.setMRMLScene(None)
 
     def bind_selector(
-        self, selector: Any, current: Callable[[], Node], choose: Callable[[Node], object]
+        self,
+        selector: Any,
+        current: Callable[[], vtkMRMLNode | None],
+        choose: Callable[[vtkMRMLNode | None], object],
     ) -> None:
         selector.setMRMLScene(self.scene)
         self._selectors.append((selector, current))

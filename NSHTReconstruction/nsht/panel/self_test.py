@@ -2,11 +2,13 @@
 
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import slicer
 from vtk.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from nsht.arrays import Array
 from nsht.panel.slicer_host import shared_glyphs
@@ -14,8 +16,8 @@ from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
-from nsht.scene.results import stored_map
-from nsht.scene.scans import add_scan
+from nsht.scene.nodes.results import stored_map
+from nsht.scene.nodes.scans import add_scan
 from nsht.simulation.mixture import fibre_signal
 
 _FIBRE = np.array([0.48, -0.6, 0.64])
@@ -52,7 +54,7 @@ def check_glyphs(logic: Any) -> None:
     np.testing.assert_allclose(live, whole[1, 2, 3], atol=1e-5)
 
 
-def check_panel(ui: Any) -> None:
+def check_panel(ui: SimpleNamespace) -> None:
     """A new user's clicks; then the scene is saved, closed and loaded."""
     live, scene = shared_glyphs(), slicer.mrmlScene
     _show_four_views()
@@ -85,7 +87,7 @@ def _show_four_views() -> None:
     slicer.app.processEvents()
 
 
-def _drawn() -> dict[str, Any]:
+def _drawn() -> dict[str, vtkPolyData]:
     actors = {view: each.glyphs.actor for view, each in shared_glyphs().viewer.overlays.items()}
     return {
         view.GetLayoutName(): actor.GetMapper().GetInput()

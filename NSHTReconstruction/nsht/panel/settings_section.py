@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 from nsht.panel.dialogs import Dialogs
@@ -16,7 +17,7 @@ from nsht.scene import actions
 
 
 class SettingsSection(Section):
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         self._fill_choices()
         self._table = ShellTable(

@@ -5,7 +5,7 @@ from functools import cache
 import slicer
 
 from nsht.panel.live import LiveGlyphs
-from nsht.scene.overlays import View
+from nsht.scene.drawing.overlays import View
 
 
 def slicer_views() -> list[View]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
 
 from nsht.errors import NSHTError
 from nsht.formats.coefficients import BASES
@@ -12,13 +12,19 @@ from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _
-from nsht.scene import actions, framing
-from nsht.scene.results import GLYPHS_ATTRIBUTE, add_coefficient_file, add_result_folder, result_of
-from nsht.scene.whole_volume import WholeVolumeRun
+from nsht.scene import actions
+from nsht.scene.jobs.whole_volume import WholeVolumeRun
+from nsht.scene.nodes.results import (
+    GLYPHS_ATTRIBUTE,
+    add_coefficient_file,
+    add_result_folder,
+    result_of,
+)
+from nsht.scene.nodes.slices import set_background
 
 
 class VolumeSection(Section):
-    def __init__(self, ui: Any, live: LiveGlyphs, dialogs: Dialogs) -> None:
+    def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         self.run: WholeVolumeRun | None = None
         self._timer = idle_timer(lambda: dialogs.attempt(self._poll))
@@ -90,7 +96,7 @@ class VolumeSection(Section):
             nodes = run.add_volumes()
         self.state.set_node("result", next(iter(nodes.values())))
         if "gfa" in nodes:
-            framing.set_background(self.scene, nodes["gfa"])
+            set_background(self.scene, nodes["gfa"])
         self.refresh()
         text = _("Added {count} volumes. Choose the background under Appearance.")
         show_text(self.ui.volumeStatus, text.format(count=len(nodes)))

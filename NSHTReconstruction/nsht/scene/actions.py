@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 
+from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLMarkupsROINode, vtkMRMLVolumeNode
+
 from nsht.errors import NSHTError
 from nsht.reconstruction.settings import Settings
-from nsht.scene import framing
-from nsht.scene.comparison import arrange_views
-from nsht.scene.nodes import Node
-from nsht.scene.regions import box_of
-from nsht.scene.results import GLYPHS_ATTRIBUTE, coefficients_among, is_exportable
-from nsht.scene.state import SceneState
+from nsht.scene.drawing import framing
+from nsht.scene.drawing.twin_views import arrange_views
+from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE, coefficients_among, is_exportable
+from nsht.scene.nodes.state import SceneState
+from nsht.scene.regions.box import centre_box, new_box, start_drawing
+from nsht.scene.regions.kinds import box_of
 
 
-def choose_scan(state: SceneState, node: Node) -> None:
+def choose_scan(state: SceneState, node: vtkMRMLDiffusionWeightedVolumeNode | None) -> None:
     """Show a scan, dropping the settings that only made sense for the last one."""
 
     def general(settings: Settings) -> Settings:
@@ -38,25 +40,25 @@ def place_box(state: SceneState) -> None:
 
 def draw_box(state: SceneState) -> None:
     """Let the next two clicks draw the box, along the volume's axes."""
-    framing.start_drawing(_centred_box(state))
+    start_drawing(_centred_box(state))
 
 
-def _centred_box(state: SceneState) -> Node:
+def _centred_box(state: SceneState) -> vtkMRMLMarkupsROINode:
     volume = state.node("coefficients") or state.node("scan")
     if volume is None:
         raise NSHTError("Choose a scan first, or load the sample.")
-    box = state.node("box") or framing.new_box(state.scene)
-    framing.centre_box(box, volume)
+    box = state.node("box") or new_box(state.scene)
+    centre_box(box, volume)
     use_box(state, box)
     return box
 
 
-def use_box(state: SceneState, box: Node) -> None:
+def use_box(state: SceneState, box: vtkMRMLMarkupsROINode | None) -> None:
     state.set_node("box", box)
     state.change_display(region="box", visible=True)
 
 
-def use_coefficients(state: SceneState, volume: Node) -> None:
+def use_coefficients(state: SceneState, volume: vtkMRMLVolumeNode | None) -> None:
     """Draw a volume of coefficients, or with None the scan. Its result is the one to export."""
     state.set_node("coefficients", volume)
     if is_exportable(volume):
@@ -69,7 +71,12 @@ def compare(state: SceneState, second: Settings | None) -> None:
     arrange_views(state.scene, second is not None)
 
 
-def show_glyphs(state: SceneState, volume: Node, box: Node, settings: Settings | None) -> None:
+def show_glyphs(
+    state: SceneState,
+    volume: vtkMRMLVolumeNode,
+    box: vtkMRMLMarkupsROINode | None,
+    settings: Settings | None,
+) -> None:
     """All three steps at once, for a scan or a volume of coefficients."""
     if volume.GetAttribute(GLYPHS_ATTRIBUTE):
         use_coefficients(state, volume)
@@ -83,7 +90,7 @@ def show_glyphs(state: SceneState, volume: Node, box: Node, settings: Settings |
         place_box(state)
 
 
-def show_result(state: SceneState, nodes: dict[str, Node]) -> None:
+def show_result(state: SceneState, nodes: dict[str, vtkMRMLVolumeNode]) -> None:
     """Draw the glyphs of stored coefficients, over their GFA."""
     coefficients = coefficients_among(nodes)
     if is_exportable(first := next(iter(nodes.values()))):

@@ -3,19 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from slicer import vtkMRMLAbstractViewNode, vtkMRMLNode, vtkMRMLScene
 
-from nsht.scene.comparison import SLICE_VIEWS, TwinViews
-from nsht.scene.fitting import ScanFitting, StoredCoefficients
-from nsht.scene.framing import slice_nodes
-from nsht.scene.geometry import Placed
-from nsht.scene.nodes import Node, Observers
-from nsht.scene.overlays import Overlay, SliceOverlay, View
-from nsht.scene.painter import Painter
-from nsht.scene.regions import Everywhere, Region, box_of, grid_corners, segment_of
-from nsht.scene.state import ROLES, Choices, Display, SceneState
+from nsht.scene.drawing.overlays import Overlay, SliceOverlay, View
+from nsht.scene.drawing.painter import Painter
+from nsht.scene.drawing.twin_views import TwinViews
+from nsht.scene.jobs.live_fit import LiveFit, StoredCoefficients
+from nsht.scene.nodes.grids import grid_corners
+from nsht.scene.nodes.mrml import Observers
+from nsht.scene.nodes.placed_field import PlacedField
+from nsht.scene.nodes.slices import SLICE_VIEWS, slice_nodes
+from nsht.scene.nodes.state import ROLES, Choices, Display, SceneState
+from nsht.scene.regions.kinds import Everywhere, Region, box_of, segment_of
 
 
 @dataclass(frozen=True)
@@ -34,17 +35,17 @@ class Viewer:
     """Calls ``changed`` whenever ``update`` is due; ``views`` lists the host's views."""
 
     def __init__(
-        self, scene: Any, views: Callable[[], list[View]], changed: Callable[[], object]
+        self, scene: vtkMRMLScene, views: Callable[[], list[View]], changed: Callable[[], object]
     ) -> None:
         self.scene, self.state = scene, SceneState(scene)
-        self.fitting = ScanFitting()
-        self.placed: list[Placed] = []
+        self.fitting = LiveFit()
+        self.placed: list[PlacedField] = []
         self.region: Region | None = None
-        self.overlays: dict[Node, Overlay] = {}
+        self.overlays: dict[vtkMRMLAbstractViewNode, Overlay] = {}
         self._views, self._changed = views, changed
         self._stored, self._twins = StoredCoefficients(), TwinViews(scene)
         self._segment: tuple[object, Region | None] | None = None
-        self._watched: list[Node] = []
+        self._watched: list[vtkMRMLNode | None] = []
         self._of_nodes, self._of_scene = Observers(), Observers()
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
             self._of_scene.add(scene, event, changed)
@@ -145,7 +146,7 @@ class Viewer:
             for node in filter(None, nodes):
                 self._of_nodes.add(node, "AnyEvent", partial(self._on_node_event, node))
 
-    def _on_node_event(self, node: Node) -> None:
+    def _on_node_event(self, node: vtkMRMLNode) -> None:
         overlay = self.overlays.get(node)
         # At once, or a frame drawn before the next update would show glyphs off their voxels.
         if isinstance(overlay, SliceOverlay):

@@ -3,11 +3,12 @@
 import os
 import sys
 import tempfile
-from typing import Any
 
 import slicer
 import vtk
+from PySide6.QtCore import QCoreApplication
 from PySide6.QtWidgets import QApplication
+from slicer import vtkMRMLNode, vtkMRMLScene
 
 from nsht.errors import NSHTError
 from nsht.panel.toolkit import STAND_INS
@@ -21,7 +22,7 @@ MODULE_LOGICS = {
 }
 
 
-def start_qt() -> Any:
+def start_qt() -> QCoreApplication:
     """The one QApplication, able to load the panel's forms."""
     if sys.platform == "linux":
         if not os.environ.get("DISPLAY"):
@@ -33,7 +34,7 @@ def start_qt() -> Any:
 
 
 @vtk.calldata_type(vtk.VTK_OBJECT)
-def _leave_hierarchy(scene: Any, event: str, node: Any) -> None:
+def _leave_hierarchy(scene: vtkMRMLScene, event: str, node: vtkMRMLNode) -> None:
     hierarchy = scene.GetFirstNodeByClass("vtkMRMLSubjectHierarchyNode")
     if hierarchy and not scene.IsClosing() and (item := hierarchy.GetItemByDataNode(node)):
         hierarchy.RemoveItem(item, False, False)

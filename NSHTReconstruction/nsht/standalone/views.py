@@ -1,14 +1,18 @@
 """Slicer's slice and 3D views, in plain Qt widgets."""
 
-from typing import Any
-
 import slicer
 import vtk
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QResizeEvent
+from slicer import (
+    vtkMRMLAbstractViewNode,
+    vtkMRMLDisplayableManagerFactory,
+    vtkMRMLViewInteractorStyle,
+)
 from vtkmodules.qt.QVTKRenderWindowInteractor import QVTKRenderWindowInteractor
 
-from nsht.scene.nodes import Node, Observers
-from nsht.scene.overlays import View
+from nsht.scene.drawing.overlays import View
+from nsht.scene.nodes.mrml import Observers
 from nsht.standalone.application import Application
 
 _SLICE_MANAGERS = ("Crosshair", "ModelSlice", "Markups", "OrientationMarker")
@@ -30,7 +34,13 @@ class ViewWidget(QVTKRenderWindowInteractor):
         self._redraw = QTimer(self, singleShot=True, interval=0)
         self._redraw.timeout.connect(self.update)
 
-    def _attach(self, node: Node, factory: Any, names: tuple[str, ...], style: Any) -> None:
+    def _attach(
+        self,
+        node: vtkMRMLAbstractViewNode,
+        factory: vtkMRMLDisplayableManagerFactory,
+        names: tuple[str, ...],
+        style: vtkMRMLViewInteractorStyle,
+    ) -> None:
         factory.SetMRMLApplicationLogic(self._application.logic)
         for name in (f"vtkMRML{name}DisplayableManager" for name in names):
             if not factory.IsDisplayableManagerRegistered(name):
@@ -81,7 +91,7 @@ class SliceWidget(ViewWidget):
         self._observers.add(application.scene, application.scene.EndBatchProcessEvent, self._resize)
         self._show_slice()
 
-    def resizeEvent(self, event: Any) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._resize()
 

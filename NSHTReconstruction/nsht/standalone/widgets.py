@@ -3,6 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Property, Qt, Signal
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
@@ -11,9 +12,10 @@ from PySide6.QtWidgets import (
     QToolButton,
     QWidget,
 )
+from slicer import vtkMRMLNode, vtkMRMLScene
 
 from nsht.panel.toolkit import silenced
-from nsht.scene.nodes import nodes_of
+from nsht.scene.nodes.mrml import Observers, nodes_of
 
 
 class ctkCollapsibleButton(QWidget):
@@ -29,7 +31,7 @@ class ctkCollapsibleButton(QWidget):
         self._header.toggled.connect(self._fold)
         self.setContentsMargins(0, self._header.height(), 0, 0)
 
-    def resizeEvent(self, event: Any) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
         self._header.setFixedWidth(self.width())
 
     def _fold(self, folded: bool) -> None:
@@ -90,32 +92,32 @@ class qMRMLNodeComboBox(QComboBox):
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self._scene: Any = None
-        self._tags: list[int] = []
+        self._scene: vtkMRMLScene | None = None
+        self._observers = Observers()
         self._attributes: dict[str, str] = {}
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.activated.connect(lambda: self.nodeActivated.emit())
 
-    def setMRMLScene(self, scene: Any) -> None:
-        for tag in self._tags:
-            self._scene.RemoveObserver(tag)
-        self._scene, self._tags = scene, []
+    def setMRMLScene(self, scene: vtkMRMLScene | None) -> None:
+        self._observers.clear()
+        self._scene = scene
         if scene:
-            events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent)
-            self._tags = [scene.AddObserver(event, self._list_nodes) for event in events]
+            for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
+                self._observers.add(scene, event, self._list_nodes)
             self._list_nodes()
 
     def addAttribute(self, kind: str, name: str) -> None:
         self._attributes[kind] = name
 
-    def currentNode(self) -> Any:
-        return self._scene.GetNodeByID(self.currentData()) if self.currentData() else None
+    def currentNode(self) -> vtkMRMLNode | None:
+        identity = self.currentData()
+        return self._scene.GetNodeByID(identity) if self._scene and identity else None
 
-    def setCurrentNode(self, node: Any) -> None:
+    def setCurrentNode(self, node: vtkMRMLNode | None) -> None:
         self._list_nodes()
         self.setCurrentIndex(max(self.findData(node.GetID()), 0) if node else 0)
 
-    def _list_nodes(self, *_: object) -> None:
+    def _list_nodes(self) -> None:
         current = self.currentData()
         with silenced(self):
             self.clear()

@@ -1,22 +1,22 @@
 """The panel beside Slicer's views."""
 
-from typing import Any
-
 import slicer
 from PySide6.QtCore import QBuffer, QEventLoop, QTimer
-from PySide6.QtGui import QImage, QPainter
+from PySide6.QtGui import QCloseEvent, QImage, QPainter
 from PySide6.QtWidgets import QGridLayout, QMainWindow, QScrollArea, QSplitter, QWidget
 from vtk import vtkWindowToImageFilter
+from vtkmodules.vtkRenderingCore import vtkRenderWindow
 
+from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.panel.dialogs import TITLE
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.panel import Panel
 from nsht.scan.scan import Scan
 from nsht.scene import actions
-from nsht.scene.nodes import Observers
-from nsht.scene.scans import add_scan
-from nsht.scene.volumes import image_array
+from nsht.scene.nodes.mrml import Observers
+from nsht.scene.nodes.scans import add_scan
+from nsht.scene.nodes.volumes import image_array
 from nsht.standalone.application import Application
 from nsht.standalone.views import SliceWidget, ThreeDWidget, ViewWidget
 
@@ -97,7 +97,7 @@ class Window(QMainWindow):
         picture.save(png, "PNG")
         return bytes(png.data().data())
 
-    def closeEvent(self, event: Any) -> None:
+    def closeEvent(self, event: QCloseEvent) -> None:
         self._observers.clear()
         self.panel.cleanup()
         self.live.close()
@@ -119,7 +119,7 @@ class Window(QMainWindow):
             widget.view.node.SetMappedInLayout(name in places)
 
 
-def view_pixels(window: Any) -> Any:
+def view_pixels(window: vtkRenderWindow) -> Array:
     """A freshly drawn vtkRenderWindow as RGB (rows from the top, columns, 3)."""
     window.Render()
     grabber = vtkWindowToImageFilter()

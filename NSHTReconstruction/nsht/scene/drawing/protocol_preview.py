@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import slicer
 import vtk
+from slicer import vtkMRMLModelNode, vtkMRMLScene
 from vtk.util import numpy_support
+from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from nsht.arrays import Array
 from nsht.protocols.points import shell_points
 from nsht.protocols.protocol import Protocol
 from nsht.sampling.directions import unit
 from nsht.sampling.sphere import icosphere
-from nsht.scene.nodes import Node, nodes_of, remove_node, to_matrix
+from nsht.scene.nodes.mrml import nodes_of, remove_node, to_matrix
 
 # Lengths are in radii of the outer shell.
 SAMPLE_RADIUS = 0.04
@@ -26,9 +27,9 @@ SHELL_OPACITY = 0.1
 class ProtocolPreview:
     """Two models, solid samples and faint shells, that are never saved with the scene."""
 
-    def __init__(self, scene: Any) -> None:
+    def __init__(self, scene: vtkMRMLScene) -> None:
         self._scene = scene
-        self._models: list[Node] = []
+        self._models: list[vtkMRMLModelNode] = []
 
     def show(self, protocols: Sequence[Protocol], labels: Sequence[str]) -> None:
         """Side by side in the middle of the 3D view. Directions keep their RAS axes."""
@@ -70,7 +71,7 @@ class ProtocolPreview:
         screen = np.column_stack([right, np.cross(out, right), out])
         return np.array(camera.GetFocalPoint()), screen, reach
 
-    def _add(self, part: str, opacity: float) -> Node:
+    def _add(self, part: str, opacity: float) -> vtkMRMLModelNode:
         model, display = slicer.vtkMRMLModelNode(), slicer.vtkMRMLModelDisplayNode()
         model.SetName(f"Protocol {part}")
         model.SetSelectable(False)
@@ -88,7 +89,7 @@ class ProtocolPreview:
         return model
 
 
-def _spheres(centres: Array, radius: float, detail: int, colour: str) -> Any:
+def _spheres(centres: Array, radius: float, detail: int, colour: str) -> vtkPolyData:
     mesh = icosphere(detail)
     points = (centres[:, None] + radius * mesh.vertices).reshape(-1, 3)
     faces = mesh.faces + len(mesh.vertices) * np.arange(len(centres))[:, None, None]
@@ -100,7 +101,7 @@ def _spheres(centres: Array, radius: float, detail: int, colour: str) -> Any:
     return _painted(surface, np.tile(mesh.vertices, (len(centres), 1)), colour)
 
 
-def _text(text: str, place: Array, axes: Array) -> Any:
+def _text(text: str, place: Array, axes: Array) -> vtkPolyData:
     letters = vtk.vtkVectorText()
     letters.SetText(text)
     letters.Update()
@@ -116,7 +117,7 @@ def _text(text: str, place: Array, axes: Array) -> Any:
     return _painted(surface, np.tile(unit(axes[:, 2]), (surface.GetNumberOfPoints(), 1)), "#ffffff")
 
 
-def _painted(surface: Any, normals: Array, colour: str) -> Any:
+def _painted(surface: vtkPolyData, normals: Array, colour: str) -> vtkPolyData:
     rgb = np.frombuffer(bytes.fromhex(colour[1:]), np.uint8)
     colours = numpy_support.numpy_to_vtk(np.tile(rgb, (len(normals), 1)), deep=True)
     colours.SetName("colour")

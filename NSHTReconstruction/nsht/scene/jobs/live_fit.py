@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLVectorVolumeNode
 
 from nsht.calibration.calibration import Calibration
 from nsht.reconstruction.field import OdfField
@@ -11,15 +12,15 @@ from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.settings import Settings
 from nsht.reconstruction.summary import summary_of
 from nsht.scan.scan import Scan
-from nsht.scene.geometry import Placed
-from nsht.scene.jobs import Latest
-from nsht.scene.nodes import Node, to_world
-from nsht.scene.results import GLYPHS_ATTRIBUTE, stored_map
-from nsht.scene.scans import revision, scan_of
-from nsht.scene.volumes import affine_of
+from nsht.scene.jobs.background import Latest
+from nsht.scene.nodes.mrml import to_world
+from nsht.scene.nodes.placed_field import PlacedField
+from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE, stored_map
+from nsht.scene.nodes.scans import revision, scan_of
+from nsht.scene.nodes.volumes import affine_of
 
 
-class ScanFitting:
+class LiveFit:
     """``calibration`` and ``summary`` are those of the node last followed, or None as yet."""
 
     calibration: Calibration | None
@@ -37,7 +38,7 @@ class ScanFitting:
     def busy(self) -> bool:
         return self._fields.busy or self._summary.busy
 
-    def follow(self, node: Node) -> None:
+    def follow(self, node: vtkMRMLDiffusionWeightedVolumeNode | None) -> None:
         latest = revision(node) if node else None
         if latest != self._revision:
             self._forget()
@@ -45,7 +46,7 @@ class ScanFitting:
             self._node, self._revision = node, latest
         self._fields.busy = self._summary.busy = False
 
-    def placed(self, settings: list[Settings], kind: str) -> list[Placed]:
+    def placed(self, settings: list[Settings], kind: str) -> list[PlacedField]:
         """A field for each setting; while ``busy``, the previous ones or none."""
         calibration = self.calibration
         if calibration is None:
@@ -55,7 +56,7 @@ class ScanFitting:
             (settings, kind),
             lambda: [OdfField.fitted(calibration, each, kind) for each in settings],
         )
-        return [Placed(field, placement) for field in fields or []]
+        return [PlacedField(field, placement) for field in fields or []]
 
     def describe(self, coils: int) -> None:
         """Work on the summary, once the glyphs have had their turn."""
@@ -75,7 +76,7 @@ class StoredCoefficients:
     def __init__(self) -> None:
         self._kept: tuple[object, OdfField] | None = None
 
-    def placed(self, node: Node) -> list[Placed]:
+    def placed(self, node: vtkMRMLVectorVolumeNode | None) -> list[PlacedField]:
         if node is None:
             self._kept = None
             return []
@@ -86,4 +87,4 @@ class StoredCoefficients:
             self._kept = key, OdfField.stored(Reconstruction({kind: data}, affine, {}), kind)
         # A hardened transform has moved the voxels but not turned their coefficients.
         hardened = affine_of(node) @ np.linalg.inv(affine)
-        return [Placed(self._kept[1], to_world(node) @ hardened)]
+        return [PlacedField(self._kept[1], to_world(node) @ hardened)]

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import vtk
+from numpy.typing import DTypeLike
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLVolumeNode
 from vtk.util.numpy_support import get_vtk_array_type, vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.scene.nodes import Node, read_matrix, to_matrix
-from nsht.scene.state import FORMAT_VERSION
+from nsht.scene.nodes.mrml import read_matrix, to_matrix
+from nsht.scene.nodes.state import FORMAT_VERSION
 
 
-def image_array(image: Any) -> Array:
+def image_array(image: vtkImageData) -> Array:
     """A view (i, j, k, component) of a vtkImageData."""
     i, j, k = image.GetDimensions()
     return (
@@ -21,14 +24,14 @@ def image_array(image: Any) -> Array:
     )
 
 
-def voxels_of(node: Node) -> Array:
+def voxels_of(node: vtkMRMLVolumeNode) -> Array:
     image = node.GetImageData()
     if not image or not image.GetPointData().GetScalars() or not image.GetNumberOfPoints():
         raise NSHTError(f"'{node.GetName()}' holds no voxels. Load it again.")
     return image_array(image)
 
 
-def affine_of(node: Node) -> Array:
+def affine_of(node: vtkMRMLVolumeNode) -> Array:
     """From indices of ``voxels_of`` to RAS, before any parent transform."""
     affine = read_matrix(node.GetIJKToRASMatrix)
     if image := node.GetImageData():
@@ -36,7 +39,9 @@ def affine_of(node: Node) -> Array:
     return affine
 
 
-def blank_volume(node: Node, shape: tuple[int, ...], dtype: Any, affine: Array) -> Array:
+def blank_volume(
+    node: vtkMRMLVolumeNode, shape: tuple[int, ...], dtype: DTypeLike, affine: Array
+) -> Array:
     """Give a node new, unset voxels (i, j, k, component) and return them to be filled."""
     image = vtk.vtkImageData()
     image.SetDimensions(*shape[:3])
@@ -48,7 +53,7 @@ def blank_volume(node: Node, shape: tuple[int, ...], dtype: Any, affine: Array) 
     return image_array(image)
 
 
-def add_volume(scene: Any, node: Node, name: str) -> Node:
+def add_volume(scene: vtkMRMLScene, node: vtkMRMLVolumeNode, name: str) -> vtkMRMLVolumeNode:
     node.SetName(scene.GetUniqueNameByString(name))
     scene.AddNode(node)
     # The default storage fails the saving of the whole scene for a many-component volume, and
@@ -60,12 +65,12 @@ def add_volume(scene: Any, node: Node, name: str) -> Node:
     return node
 
 
-def write_note(node: Node, name: str, /, **values: Any) -> None:
+def write_note(node: vtkMRMLNode, name: str, /, **values: Any) -> None:
     """Keep JSON values with a node, in a scene and in the node's own NRRD file."""
     node.SetAttribute(f"NSHT.{name}", json.dumps({"format_version": FORMAT_VERSION, **values}))
 
 
-def read_note(node: Node, name: str) -> dict[str, Any]:
+def read_note(node: vtkMRMLNode, name: str) -> dict[str, Any]:
     """What ``write_note`` kept, or nothing."""
     text = node.GetAttribute(f"NSHT.{name}")
     if not text:

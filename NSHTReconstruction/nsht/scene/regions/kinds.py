@@ -1,40 +1,17 @@
 """The part of the world that gets glyphs: a box, a segment or everywhere."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 import slicer
+from slicer import vtkMRMLMarkupsROINode, vtkMRMLSegmentationNode
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.scene.nodes import Node, read_matrix, to_world
-from nsht.scene.volumes import image_array
-
-CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
-
-
-def carry(matrix: Array, points: Array) -> Array:
-    """Points (..., 3) through a 4 x 4 matrix."""
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
-
-
-def grid_corners(affine: Array, shape: tuple[int, ...]) -> Array:
-    """The eight outer corners of a voxel grid."""
-    return carry(affine, (CORNERS + 0.5) * shape[:3] - 0.5)
-
-
-def nearest_voxels(indices: Array) -> Array:
-    """Unlike ``rint``, this gives a whole plane between two layers of voxels to one of them."""
-    return np.floor(indices + 0.5 + 1e-6).astype(int)
-
-
-def in_mask(mask: Array, voxels: Array) -> Array:
-    """The mask at voxels (n, 3), and False beyond its grid."""
-    found = np.asarray(((voxels >= 0) & (voxels < mask.shape)).all(axis=1))
-    found[found] = mask[tuple(voxels[found].T)]
-    return found
+from nsht.scene.nodes.grids import CORNERS, carry, grid_corners, in_mask, nearest_voxels
+from nsht.scene.nodes.mrml import read_matrix, to_world
+from nsht.scene.nodes.volumes import image_array
 
 
 class Region(Protocol):
@@ -85,7 +62,7 @@ class Labelled:
         return in_mask(self.inside, nearest_voxels(carry(np.linalg.inv(self.affine), points)))
 
 
-def box_of(roi: Node, thinnest: float) -> Box | None:
+def box_of(roi: vtkMRMLMarkupsROINode, thinnest: float) -> Box | None:
     """A Markups ROI, or None until it has been drawn. One drawn flat is ``thinnest`` thick."""
     size = np.array(roi.GetSize())
     if not size.any():
@@ -94,7 +71,7 @@ def box_of(roi: Node, thinnest: float) -> Box | None:
     return Box(to_world(roi) @ local, np.maximum(size, thinnest))
 
 
-def segment_of(node: Node, segment: str) -> Labelled | None:
+def segment_of(node: vtkMRMLSegmentationNode, segment: str) -> Labelled | None:
     """One segment of a segmentation node, or None if there is no such segment."""
     segmentation = node.GetSegmentation()
     if not segmentation.GetSegment(segment):

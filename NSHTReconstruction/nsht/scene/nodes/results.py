@@ -2,10 +2,10 @@
 
 import uuid
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import slicer
+from slicer import vtkMRMLScene, vtkMRMLVectorVolumeNode, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.bases.harmonics import SQRT_4PI
@@ -16,8 +16,8 @@ from nsht.formats.sidecars import image_stem
 from nsht.odf.measures import gfa
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
-from nsht.scene.nodes import Node, nodes_of
-from nsht.scene.volumes import add_volume, blank_volume, read_note, voxels_of, write_note
+from nsht.scene.nodes.mrml import nodes_of
+from nsht.scene.nodes.volumes import add_volume, blank_volume, read_note, voxels_of, write_note
 
 # Marks the volumes that glyphs can be drawn from.
 GLYPHS_ATTRIBUTE = "NSHT.glyphs"
@@ -25,7 +25,9 @@ GLYPHS_ATTRIBUTE = "NSHT.glyphs"
 _PADDED = {6: 15, 9: 12}
 
 
-def add_result(scene: Any, result: Reconstruction, name: str) -> dict[str, Node]:
+def add_result(
+    scene: vtkMRMLScene, result: Reconstruction, name: str
+) -> dict[str, vtkMRMLVolumeNode]:
     """A node for each map, in a folder of their own. Earlier results are left alone."""
     hierarchy = slicer.vtkMRMLSubjectHierarchyNode.ResolveSubjectHierarchy(scene)
     folder = hierarchy.CreateFolderItem(
@@ -52,17 +54,19 @@ def add_result(scene: Any, result: Reconstruction, name: str) -> dict[str, Node]
     return nodes
 
 
-def add_result_folder(scene: Any, folder: Path) -> dict[str, Node]:
+def add_result_folder(scene: vtkMRMLScene, folder: Path) -> dict[str, vtkMRMLVolumeNode]:
     return add_result(scene, load_result(folder), folder.name or "Result")
 
 
-def coefficients_among(nodes: dict[str, Node]) -> Node:
+def coefficients_among(nodes: dict[str, vtkMRMLVolumeNode]) -> vtkMRMLVectorVolumeNode | None:
     """The volume of a result that gives the sharpest glyphs, if any gives glyphs."""
     found = (nodes[kind] for kind in ("fod", "odf") if kind in nodes)
     return next((node for node in found if node.GetAttribute(GLYPHS_ATTRIBUTE)), None)
 
 
-def add_coefficient_file(scene: Any, path: Path, basis: str) -> dict[str, Node]:
+def add_coefficient_file(
+    scene: vtkMRMLScene, path: Path, basis: str
+) -> dict[str, vtkMRMLVolumeNode]:
     """Another program's SH image, with its GFA to draw the glyphs over."""
     data, affine = load_coefficients(path, basis)
     means = data[..., 0][data[..., 0] != 0]
@@ -75,7 +79,7 @@ def add_coefficient_file(scene: Any, path: Path, basis: str) -> dict[str, Node]:
     return add_result(scene, Reconstruction(maps, affine, {}), image_stem(path))
 
 
-def stored_map(node: Node) -> tuple[Array, Array]:
+def stored_map(node: vtkMRMLVolumeNode) -> tuple[Array, Array]:
     """A map, and the affine that it was computed with: its vectors are in that world's axes."""
     note, voxels = read_note(node, "map"), voxels_of(node)
     shape = tuple(note.get("shape", ()))
@@ -87,12 +91,12 @@ def stored_map(node: Node) -> tuple[Array, Array]:
     return (voxels[..., :count] if len(shape) == 4 else voxels[..., 0]), np.array(note["affine"])
 
 
-def is_exportable(node: Node) -> bool:
+def is_exportable(node: vtkMRMLVolumeNode | None) -> bool:
     """Another program's coefficients have no report, and so are no result."""
     return bool(node and node.GetScene() and read_note(node, "map").get("report"))
 
 
-def result_of(node: Node) -> Reconstruction:
+def result_of(node: vtkMRMLVolumeNode) -> Reconstruction:
     """The result that a node belongs to, with those of its maps that are still in the scene."""
     if not is_exportable(node):
         raise NSHTError("There is no result to export. Reconstruct the whole volume first.")
@@ -106,7 +110,7 @@ def result_of(node: Node) -> Reconstruction:
     return Reconstruction(maps, np.array(note["affine"]), note["report"])
 
 
-def _volume_of(values: Array, affine: Array) -> Node:
+def _volume_of(values: Array, affine: Array) -> vtkMRMLVolumeNode:
     values = values if values.ndim == 4 else values[..., None]
     count: int = values.shape[3]
     node = slicer.vtkMRMLVectorVolumeNode() if count > 1 else slicer.vtkMRMLScalarVolumeNode()
@@ -117,7 +121,7 @@ def _volume_of(values: Array, affine: Array) -> Node:
     return node
 
 
-def _set_window(node: Node, values: Array) -> None:
+def _set_window(node: vtkMRMLVolumeNode, values: Array) -> None:
     lit = values[values > 0]
     display = node.GetDisplayNode()
     display.AutoWindowLevelOff()

@@ -1,41 +1,42 @@
 """Small helpers for MRML nodes and their events."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import slicer
 import vtk
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLTransformableNode
+from vtkmodules.vtkCommonCore import vtkObject
+from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 
-Node = Any
 
-
-def nodes_of(scene: Any, kind: str) -> list[Node]:
+def nodes_of(scene: vtkMRMLScene, kind: str) -> list[vtkMRMLNode]:
     """Every node of a class or its subclasses."""
     return [scene.GetNthNodeByClass(n, kind) for n in range(scene.GetNumberOfNodesByClass(kind))]
 
 
-def to_array(matrix: Any) -> Array:
+def to_array(matrix: vtkMatrix4x4) -> Array:
     return np.reshape([matrix.GetElement(n // 4, n % 4) for n in range(16)], (4, 4))
 
 
-def to_matrix(array: Array) -> Any:
+def to_matrix(array: Array) -> vtkMatrix4x4:
     matrix = vtk.vtkMatrix4x4()
     matrix.DeepCopy(np.ravel(array).tolist())
     return matrix
 
 
-def read_matrix(getter: Callable[[Any], object]) -> Array:
+def read_matrix(getter: Callable[[vtkMatrix4x4], object]) -> Array:
     """The result of a VTK getter that fills a 4 x 4 matrix."""
     matrix = vtk.vtkMatrix4x4()
     getter(matrix)
     return to_array(matrix)
 
 
-def to_world(node: Node) -> Array:
+def to_world(node: vtkMRMLTransformableNode) -> Array:
     """The matrix of a node's parent transforms."""
     parent = node.GetParentTransformNode()
     if parent is None:
@@ -51,16 +52,7 @@ def to_world(node: Node) -> Array:
     return matrix
 
 
-def name_orientation(view: Node, name: str) -> None:
-    """List a slice's oblique orientation in its menu. Unnamed, it logs an error at each load."""
-    if view.GetOrientation() == view.GetReformatOrientationName() != name:
-        axes = vtk.vtkMatrix3x3()
-        axes.DeepCopy(to_array(view.GetSliceToRAS())[:3, :3].ravel().tolist())
-        view.AddSliceOrientationPreset(name, axes)
-        view.Modified()
-
-
-def remove_node(node: Node) -> None:
+def remove_node(node: vtkMRMLNode) -> None:
     """Take a node out of its scene, with its display and storage nodes."""
     scene = node.GetScene()
     helpers = []
@@ -79,11 +71,15 @@ class Observers:
     _in_use: ClassVar[set["Observers"]] = set()
 
     def __init__(self) -> None:
-        self._tags: list[tuple[Any, int]] = []
+        self._tags: list[tuple[vtkObject, int]] = []
 
-    def add(self, subject: Any, event: int | str, action: Callable[[], object]) -> None:
+    def add(self, subject: vtkObject, event: int | str, action: Callable[[], object]) -> None:
+        def call(*_: object) -> None:
+            action()
+
         self._in_use.add(self)
-        self._tags.append((subject, subject.AddObserver(event, lambda *_: action())))
+        # VTK's stubs leave out that an event may be given by name.
+        self._tags.append((subject, subject.AddObserver(event, call)))  # type: ignore[arg-type]
 
     def clear(self) -> None:
         for subject, tag in self._tags:

@@ -1,17 +1,16 @@
 """Two settings side by side: Slicer's three-over-three layout, its rows kept in step."""
 
-from typing import Any
-
 import numpy as np
 import slicer
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLSliceNode
 
-from nsht.scene.nodes import Node, name_orientation, to_array
+from nsht.scene.nodes.mrml import to_array
+from nsht.scene.nodes.slices import SLICE_VIEWS, name_orientation
 
-SLICE_VIEWS = ("Red", "Green", "Yellow")
 TWINS = {f"{name}+": name for name in SLICE_VIEWS}
 
 
-def arrange_views(scene: Any, comparing: bool) -> None:
+def arrange_views(scene: vtkMRMLScene, comparing: bool) -> None:
     layout = scene.GetFirstNodeByClass("vtkMRMLLayoutNode")
     two_rows = slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView
     if layout and comparing:
@@ -23,7 +22,7 @@ def arrange_views(scene: Any, comparing: bool) -> None:
 class TwinViews:
     """Moves each view of the lower row with the one above it, and the other way round."""
 
-    def __init__(self, scene: Any) -> None:
+    def __init__(self, scene: vtkMRMLScene) -> None:
         self._scene = scene
         self._agreed: dict[str, list[float]] = {}
 
@@ -43,16 +42,16 @@ class TwinViews:
             if upper and lower and lower.GetBackgroundVolumeID() != upper.GetBackgroundVolumeID():
                 lower.SetBackgroundVolumeID(upper.GetBackgroundVolumeID())
 
-    def _pair(self, kind: str, *names: str) -> list[Node]:
+    def _pair(self, kind: str, *names: str) -> list[vtkMRMLNode | None]:
         return [self._scene.GetSingletonNode(name, kind) for name in names]
 
 
-def _pose(view: Node) -> list[float]:
+def _pose(view: vtkMRMLSliceNode) -> list[float]:
     millimetres_per_pixel = view.GetFieldOfView()[0] / view.GetDimensions()[0]
     return [*to_array(view.GetSliceToRAS()).ravel(), *view.GetXYZOrigin(), millimetres_per_pixel]
 
 
-def _copy_pose(source: Node, target: Node) -> None:
+def _copy_pose(source: vtkMRMLSliceNode, target: vtkMRMLSliceNode) -> None:
     width, height, _ = np.multiply(target.GetDimensions(), _pose(source)[-1])
     target.GetSliceToRAS().DeepCopy(source.GetSliceToRAS())
     target.SetXYZOrigin(*source.GetXYZOrigin())

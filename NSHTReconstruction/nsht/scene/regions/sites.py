@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.scene.regions import Region, carry, in_mask, nearest_voxels
+from nsht.scene.nodes.grids import carry, in_mask, nearest_voxels
+from nsht.scene.regions.kinds import Region
 
 # A lattice this many times over the limit is not worth testing against the mask.
 _HOPELESS = 60

@@ -11,21 +11,24 @@ from pathlib import Path
 
 import numpy as np
 import slicer
+from slicer import vtkMRMLDiffusionWeightedVolumeNode
 
 from nsht.arrays import Array
 from nsht.messages import Message
-from nsht.scene.nodes import Node, read_matrix, to_array
-from nsht.scene.volumes import affine_of, read_note, voxels_of, write_note
+from nsht.scene.nodes.mrml import read_matrix, to_array
+from nsht.scene.nodes.volumes import affine_of, read_note, voxels_of, write_note
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
 _MOST_HEADER_LINES = 20_000
 
 
-def measurement_frame(node: Node) -> Array:
+def measurement_frame(node: vtkMRMLDiffusionWeightedVolumeNode) -> Array:
     return read_matrix(node.GetMeasurementFrameMatrix)[:3, :3]
 
 
-def record_origin(node: Node, warnings: list[str], axes: Array | None = None) -> None:
+def record_origin(
+    node: vtkMRMLDiffusionWeightedVolumeNode, warnings: list[str], axes: Array | None = None
+) -> None:
     """Note the voxel axes that the node's gradients belong to, and what its reader assumed."""
     write_note(
         node,
@@ -37,7 +40,7 @@ def record_origin(node: Node, warnings: list[str], axes: Array | None = None) ->
     )
 
 
-def history(node: Node) -> tuple[Array, list[str]]:
+def history(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[Array, list[str]]:
     """The matrix from the node's gradients to RAS as it lies now, and warnings about them."""
     frame, note = measurement_frame(node), read_note(node, "origin")
     if note.get("voxels") != _fingerprint(node) or not np.allclose(note["frame"], frame):
@@ -56,14 +59,14 @@ def history(node: Node) -> tuple[Array, list[str]]:
     return np.linalg.inv(turn).T @ frame, [*warnings, moved]
 
 
-def _fingerprint(node: Node) -> int:
+def _fingerprint(node: vtkMRMLDiffusionWeightedVolumeNode) -> int:
     """Changes when the voxels are resampled, which moves the grid but not the anatomy."""
     data = voxels_of(node)
     i, j, k = (max(1, size // 16) for size in data.shape[:3])
     return zlib.crc32(repr(data.shape).encode() + data[::i, ::j, ::k, 0].tobytes())
 
 
-def _record_foreign(node: Node) -> None:
+def _record_foreign(node: vtkMRMLDiffusionWeightedVolumeNode) -> None:
     frame, warnings, axes = measurement_frame(node), [], None
     storage = node.GetStorageNode()
     path = Path(storage.GetFullNameFromFileName() if storage and storage.GetFileName() else "")
@@ -91,7 +94,7 @@ def _has_frame(path: Path) -> bool:
         )
 
 
-def _axes_in_file(path: Path, node: Node) -> Array | None:
+def _axes_in_file(path: Path, node: vtkMRMLDiffusionWeightedVolumeNode) -> Array | None:
     """The file's voxel axes, if the node still has that file's grid and measurement frame."""
     # The application keeps this reader in a module of its own; the wheel has it in ``slicer``.
     teem = slicer if hasattr(slicer, "vtkTeemNRRDReader") else importlib.import_module("vtkTeem")

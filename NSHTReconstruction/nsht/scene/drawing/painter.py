@@ -5,19 +5,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from slicer import vtkMRMLAbstractViewNode, vtkMRMLSliceNode
 
 from nsht.glyphs import polydata
 from nsht.reconstruction.summary import METHOD_NAMES
-from nsht.scene.comparison import TWINS
-from nsht.scene.geometry import Placed, fewest_pixels, glyph_geometry, mesh_frequency, most_glyphs
-from nsht.scene.nodes import Node, to_array
-from nsht.scene.overlays import Overlay, SliceOverlay
-from nsht.scene.regions import Region
-from nsht.scene.sites import Grid, Sites
-from nsht.scene.state import Display
+from nsht.scene.drawing.meshes import fewest_pixels, glyph_geometry, mesh_frequency, most_glyphs
+from nsht.scene.drawing.overlays import Overlay, SliceOverlay
+from nsht.scene.drawing.twin_views import TWINS
+from nsht.scene.nodes.mrml import to_array
+from nsht.scene.nodes.placed_field import PlacedField
+from nsht.scene.nodes.state import Display
+from nsht.scene.regions.kinds import Region
+from nsht.scene.regions.sites import Grid, Sites
 
 
-def placed_in(view: Node, placed: list[Placed]) -> Placed:
+def placed_in(view: vtkMRMLAbstractViewNode, placed: list[PlacedField]) -> PlacedField:
     """The lower row of views shows the second setting, if there is one."""
     return placed[-1 if view.GetLayoutName() in TWINS else 0]
 
@@ -26,10 +28,10 @@ def placed_in(view: Node, placed: list[Placed]) -> Placed:
 class Painter:
     """``slices`` are the slice nodes whose glyphs a 3D view repeats."""
 
-    placed: list[Placed]
+    placed: list[PlacedField]
     region: Region
     display: Display
-    slices: list[Node]
+    slices: list[vtkMRMLSliceNode]
 
     def paint(self, overlay: Overlay) -> list[Sites]:
         """Bring one view up to date, and return where its glyphs stand."""
@@ -64,7 +66,7 @@ class Painter:
             overlay.veil.show(where, tiles, display.dimming)
         return groups
 
-    def caption(self, view: Node) -> str:
+    def caption(self, view: vtkMRMLSliceNode) -> str:
         """Which of two settings a view shows. VTK's font has no Greek."""
         if len(self.placed) < 2:
             return ""

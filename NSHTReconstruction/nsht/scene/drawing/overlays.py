@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import vtk
+from slicer import vtkMRMLAbstractViewNode
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
 
-from nsht.arrays import Array
-from nsht.scene.nodes import Node, to_array
+from nsht.scene.nodes.mrml import to_array
+from nsht.scene.nodes.slices import screen_axes
 
 # Half the depth, in mm, that a slice view's camera sees.
 _DEPTH = 1000.0
@@ -18,8 +20,8 @@ _DEPTH = 1000.0
 class View:
     """A slice or 3D view of the host: its MRML node, its vtkRenderWindow and how to redraw it."""
 
-    node: Node
-    window: Any
+    node: vtkMRMLAbstractViewNode
+    window: vtkRenderWindow
     request_render: Callable[[], object]
 
     @property
@@ -27,16 +29,10 @@ class View:
         return bool(self.node.IsA("vtkMRMLSliceNode"))
 
 
-def screen_axes(xy_to_ras: Array) -> Array:
-    """Rows of right, up and towards the viewer. A slice's own normal may point either way."""
-    right, up = (axis / np.linalg.norm(axis) for axis in xy_to_ras[:3, :2].T)
-    return np.array([right, up, np.cross(right, up)])
-
-
 class Layer:
     """One actor, whose geometry is only rebuilt when its key changes."""
 
-    def __init__(self, renderer: Any, redraw: Callable[[], None]) -> None:
+    def __init__(self, renderer: vtkRenderer, redraw: Callable[[], None]) -> None:
         self._redraw = redraw
         self._key: object = None
         mapper = vtk.vtkPolyDataMapper()
@@ -47,7 +43,7 @@ class Layer:
         self.actor.VisibilityOff()
         renderer.AddActor(self.actor)
 
-    def show(self, key: object, build: Callable[[], Any], opacity: float) -> None:
+    def show(self, key: object, build: Callable[[], vtkPolyData], opacity: float) -> None:
         surface = self.actor.GetProperty()
         if key == self._key and opacity == surface.GetOpacity():
             return
@@ -95,7 +91,7 @@ class Overlay:
         self.aim()
         self.view.request_render()
 
-    def _prepare_renderer(self) -> Any:
+    def _prepare_renderer(self) -> vtkRenderer:
         return self.view.window.GetRenderers().GetFirstRenderer()
 
 
@@ -140,7 +136,7 @@ class SliceOverlay(Overlay):
     def remove(self) -> None:
         self.view.window.RemoveRenderer(self.renderer)
 
-    def _prepare_renderer(self) -> Any:
+    def _prepare_renderer(self) -> vtkRenderer:
         # Last in layer 0: over the image, and under the handles of a box, which are in layer 1.
         renderer = vtk.vtkRenderer()
         renderer.PreserveColorBufferOn()

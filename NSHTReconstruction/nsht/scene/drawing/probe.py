@@ -9,8 +9,8 @@ from nsht.arrays import Array
 from nsht.glyphs.canvas import paint
 from nsht.glyphs.raycast import odf_fragments
 from nsht.odf.measures import gfa
-from nsht.scene.geometry import Placed
-from nsht.scene.regions import carry, in_mask, nearest_voxels
+from nsht.scene.nodes.grids import carry, in_mask, nearest_voxels
+from nsht.scene.nodes.placed_field import PlacedField
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Probe:
         return large.reduce(2)
 
 
-def probe(placed: Placed, point: Array) -> Probe | None:
+def probe(placed: PlacedField, point: Array) -> Probe | None:
     """The voxel at a world point, or None outside the mask."""
     voxel = nearest_voxels(carry(np.linalg.inv(placed.affine), point))
     if not in_mask(placed.field.mask, voxel[None])[0]:

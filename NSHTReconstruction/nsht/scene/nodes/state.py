@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import Any
 
 import slicer
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLScriptedModuleNode
 
 from nsht.errors import NSHTError
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.reconstruction.settings import Settings
-from nsht.scene.nodes import Node
 
 FORMAT_VERSION = 1
 MODULE_NAME = "NSHTReconstruction"
@@ -64,11 +64,11 @@ class SceneState:
     The node is made at the first change, so a scene that never used the module has none.
     """
 
-    def __init__(self, scene: Any) -> None:
+    def __init__(self, scene: vtkMRMLScene) -> None:
         self.scene = scene
 
     @property
-    def parameters(self) -> Node:
+    def parameters(self) -> vtkMRMLScriptedModuleNode | None:
         return self.scene.GetSingletonNode(MODULE_NAME, "vtkMRMLScriptedModuleNode")
 
     @property
@@ -91,14 +91,14 @@ class SceneState:
     def change_display(self, **changes: Any) -> None:
         self.change(display=replace(self.choices.display, **changes))
 
-    def node(self, role: str) -> Node:
+    def node(self, role: str) -> vtkMRMLNode | None:
         return self.parameters.GetNodeReference(role) if self.parameters else None
 
-    def set_node(self, role: str, node: Node) -> None:
+    def set_node(self, role: str, node: vtkMRMLNode | None) -> None:
         if node is not self.node(role):
             self._writable().SetNodeReferenceID(role, node.GetID() if node else None)
 
-    def _writable(self) -> Node:
+    def _writable(self) -> vtkMRMLScriptedModuleNode:
         node = self.parameters
         if node is None:
             node = slicer.vtkMRMLScriptedModuleNode()

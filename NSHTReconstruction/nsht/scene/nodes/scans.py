@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import slicer
+from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLScene
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from nsht.arrays import Array
@@ -17,12 +18,11 @@ from nsht.scan.assemble import make_scan
 from nsht.scan.scan import Scan
 from nsht.scan.simulated import sample_scan
 from nsht.scan.table_fix import apply_table_fix
-from nsht.scene.nodes import Node
-from nsht.scene.provenance import history, measurement_frame, record_origin
-from nsht.scene.volumes import add_volume, affine_of, blank_volume, voxels_of
+from nsht.scene.nodes.gradient_history import history, measurement_frame, record_origin
+from nsht.scene.nodes.volumes import add_volume, affine_of, blank_volume, voxels_of
 
 
-def scan_of(node: Node) -> Scan:
+def scan_of(node: vtkMRMLDiffusionWeightedVolumeNode) -> Scan:
     """The node's voxels, not copied, with gradients in the RAS below any parent transform."""
     if not isinstance(node, slicer.vtkMRMLDiffusionWeightedVolumeNode):
         raise NSHTError("Choose a diffusion-weighted volume, or open a scan from this module.")
@@ -41,14 +41,14 @@ def scan_of(node: Node) -> Scan:
     return replace(scan, warnings=tuple(dict.fromkeys(scan.warnings)))
 
 
-def revision(node: Node) -> tuple[object, ...]:
+def revision(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[object, ...]:
     """Changes whenever ``scan_of`` would."""
     image = node.GetImageData()
     numbers = (*_table(node), affine_of(node), measurement_frame(node))
     return node, image and image.GetMTime(), *(array.tobytes() for array in numbers)
 
 
-def add_scan(scene: Any, scan: Scan, name: str) -> Node:
+def add_scan(scene: vtkMRMLScene, scan: Scan, name: str) -> vtkMRMLDiffusionWeightedVolumeNode:
     """A node that Slicer's other modules, and a saved scene, read as the same scan."""
     table = scan.gradients
     # Slicer would save a trace image as a baseline, so only volumes in use are kept.
@@ -71,18 +71,22 @@ def add_scan(scene: Any, scan: Scan, name: str) -> Node:
     return node
 
 
-def add_scan_file(scene: Any, path: Path, **options: Any) -> Node:
+def add_scan_file(
+    scene: vtkMRMLScene, path: Path, **options: Any
+) -> vtkMRMLDiffusionWeightedVolumeNode:
     """Read a file or DICOM folder; ``options`` are those of ``load_scan``."""
     if {"mask", "sigma_map"} & {name for name, value in options.items() if value is not None}:
         raise NSHTError("A scan node cannot hold a mask or noise map. Use nsht.load_scan for that.")
     return add_scan(scene, load_scan(path, **options), image_stem(path) or "DWI")
 
 
-def add_sample(scene: Any) -> Node:
+def add_sample(scene: vtkMRMLScene) -> vtkMRMLDiffusionWeightedVolumeNode:
     return add_scan(scene, sample_scan(), "Simulated sample")
 
 
-def add_corrected_scan(node: Node, fix: str) -> Node:
+def add_corrected_scan(
+    node: vtkMRMLDiffusionWeightedVolumeNode, fix: str
+) -> vtkMRMLDiffusionWeightedVolumeNode:
     """A second node with the table flipped or swapped. The first is left as it is."""
     scan = apply_table_fix(scan_of(node), fix)
     corrected = add_scan(node.GetScene(), scan, f"{node.GetName()} corrected")
@@ -90,7 +94,7 @@ def add_corrected_scan(node: Node, fix: str) -> Node:
     return corrected
 
 
-def _table(node: Node) -> tuple[Array, Array]:
+def _table(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[Array, Array]:
     bvals, gradients = (
         np.array(vtk_to_numpy(array)) if array.GetNumberOfTuples() else np.empty(0)
         for array in (node.GetBValues(), node.GetDiffusionGradients())

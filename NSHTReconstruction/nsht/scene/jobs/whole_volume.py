@@ -2,22 +2,25 @@
 
 import threading
 
+from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLVolumeNode
+
 from nsht.calibration.calibration import Calibration
 from nsht.errors import CancelledError
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.run import fit_volume
 from nsht.reconstruction.settings import Settings
-from nsht.scene.jobs import POLL_SECONDS, Job
-from nsht.scene.nodes import Node
-from nsht.scene.results import add_result
+from nsht.scene.jobs.background import POLL_SECONDS, Job
+from nsht.scene.nodes.results import add_result
 from nsht.work import working
 
 
 class WholeVolumeRun:
     """Starts at once. It is cancelled if the scan's node leaves the scene."""
 
-    def __init__(self, node: Node, calibration: Calibration, settings: Settings) -> None:
+    def __init__(
+        self, node: vtkMRMLDiffusionWeightedVolumeNode, calibration: Calibration, settings: Settings
+    ) -> None:
         self.progress = 0.0
         self._node, self._scene = node, node.GetScene()
         self._cancel = threading.Event()
@@ -32,7 +35,7 @@ class WholeVolumeRun:
             self.cancel()
         return self._job.wait(seconds)
 
-    def add_volumes(self) -> dict[str, Node]:
+    def add_volumes(self) -> dict[str, vtkMRMLVolumeNode]:
         """The ended run's maps as nodes, under the scan's transform."""
         if self._cancel.is_set():
             raise CancelledError("The reconstruction was cancelled.")

@@ -1,21 +1,17 @@
 """From a field and its sites to VTK geometry in world axes, at a detail that stays fast."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from nsht.arrays import Array
-from nsht.bases.harmonics import lmax_of, sh_matrix, sphere_quadrature
 from nsht.glyphs import polydata
 from nsht.glyphs.shapes import default_normalisation, full_size, glyph_shapes, peak_lines
 from nsht.odf.measures import gfa
 from nsht.reconstruction.field import OdfField
-from nsht.sampling.directions import unit
-from nsht.scene.sites import Sites
-from nsht.scene.state import Display
+from nsht.scene.nodes.placed_field import PlacedField
+from nsht.scene.nodes.state import Display
+from nsht.scene.regions.sites import Sites
 
 # For each view. "normal" keeps a frame under 0.3 s on software OpenGL.
 TRIANGLES = {"low": 60_000, "normal": 200_000, "high": 1_200_000}
@@ -25,41 +21,6 @@ _TRIANGLES_PER_PEAK_GLYPH = 40
 _FEWEST_PIXELS = {"surfaces": 6.0, "peaks": 4.0}
 # Full-sized lobes just overlap, which leads the eye along a tract.
 _RADIUS_PER_SPACING = 0.56
-
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    """A field, and the linear transform that takes it into the world."""
-
-    field: OdfField
-    placement: Array
-
-    @property
-    def affine(self) -> Array:
-        return self.placement @ self.field.affine
-
-    def coefficients(self, voxels: Array) -> Array:
-        """(coefficients, voxels) in world axes."""
-        series = self.field.coefficients(voxels).T
-        linear = self.placement[:3, :3]
-        if np.array_equal(linear, np.eye(3)):
-            return series
-        return _reorientation(tuple(linear.ravel()), lmax_of(len(series))) @ series
-
-    def peaks(self, voxels: Array) -> Array:
-        """(voxels, 3 peaks, 3) in world axes."""
-        peaks = np.nan_to_num(self.field.peaks(voxels)).reshape(len(voxels), -1, 3)
-        heights = np.linalg.norm(peaks, axis=-1, keepdims=True)
-        return heights * unit(peaks @ self.placement[:3, :3].T)
-
-
-@lru_cache(maxsize=4)
-def _reorientation(linear: tuple[float, ...], lmax: int) -> Array:
-    """Moves a lobe along u to ``linear @ u``, as the fibre moves; exact unless it shears."""
-    directions, weights = sphere_quadrature(2 * lmax)
-    origins = unit(directions @ np.linalg.inv(np.reshape(linear, (3, 3))).T)
-    matrix = sh_matrix(directions, lmax).T @ (weights[:, None] * sh_matrix(origins, lmax))
-    return matrix.astype(np.float32)
 
 
 def most_glyphs(display: Display) -> int:
@@ -81,8 +42,12 @@ def mesh_frequency(display: Display, count: int, pixels_apart: float = np.inf) -
 
 
 def glyph_geometry(
-    placed: Placed, groups: Sequence[Sites], display: Display, frequency: int, yardstick: OdfField
-) -> Any:
+    placed: PlacedField,
+    groups: Sequence[Sites],
+    display: Display,
+    frequency: int,
+    yardstick: OdfField,
+) -> vtkPolyData:
     """The glyphs of some sites, sized as those of ``yardstick`` are."""
     voxels = np.vstack([sites.voxels for sites in groups])
     points = np.vstack([sites.points for sites in groups])

@@ -1,0 +1,1 @@
+"""Scans, results and the module's own state, as MRML nodes."""

@@ -1,0 +1,71 @@
+"""The Logic, with stand-ins for the application's base classes, which the wheel lacks."""
+
+import runpy
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from gui_support import need_slicer_core
+
+# ruff: noqa: E402
+need_slicer_core()
+
+import slicer
+
+from gui_scans import FIBRE, PLAIN, drawn, fibre_scan
+from nsht import NSHTError, save_scan
+from nsht.sampling.directions import axis_angles
+from nsht.scene.nodes.mrml import remove_node
+
+ENTRY_POINT = Path(__file__).parents[2] / "NSHTReconstruction/NSHTReconstruction.py"
+
+
+@pytest.fixture
+def logic(window, monkeypatch):
+    bases = {f"ScriptedLoadableModule{part}": object for part in ("", "Logic", "Test", "Widget")}
+    monkeypatch.setitem(sys.modules, "slicer.ScriptedLoadableModule", SimpleNamespace(**bases))
+    monkeypatch.setitem(sys.modules, "slicer.i18n", SimpleNamespace(tr=str, translate=str))
+    monkeypatch.setattr(slicer, "mrmlScene", window.scene, raising=False)
+    monkeypatch.setattr("nsht.panel.slicer_host.shared_glyphs", lambda: window.live)
+    return runpy.run_path(str(ENTRY_POINT))["NSHTReconstructionLogic"]()
+
+
+def test_from_a_file_to_glyphs_and_back(logic, window, tmp_path):
+    save_scan(fibre_scan(), tmp_path / "dwi.nii.gz")
+    scan = logic.loadScan(str(tmp_path / "dwi.nii.gz"))
+    box = logic.showGlyphs(scan, settings=PLAIN)
+    logic.exportResult(logic.reconstruct(scan, PLAIN)["gfa"], tmp_path / "result")
+    stored = logic.loadResult(tmp_path / "result")["odf"]
+    for volume in (scan, stored, logic.loadCoefficients(tmp_path / "result/odf_sh.nii.gz")):
+        assert logic.showGlyphs(volume, box) is box
+        assert len(drawn(window)) == 4
+        assert axis_angles(window.live.viewer.placed[0].peaks(np.full((1, 3), 3))[0, 0], FIBRE) < 2
+
+
+def test_a_wrong_argument_is_an_nsht_error_and_changes_nothing(logic, window, tmp_path):
+    save_scan(fibre_scan(), path := tmp_path / "dwi.nii.gz")
+    scan, gone = logic.loadScan(path), logic.loadScan(path)
+    gfa = logic.reconstruct(scan, PLAIN)["gfa"]
+    remove_node(gone)
+    count = window.scene.GetNumberOfNodes()
+    for method, *arguments in [
+        *[(logic.loadScan, wrong) for wrong in (None, 3, scan)],
+        (lambda: logic.loadScan(path, colour=1),),
+        (logic.loadSample, 1),
+        *[(logic.showGlyphs, wrong) for wrong in (None, "dwi", gfa, gone)],
+        (logic.showGlyphs, scan, scan),
+        (logic.showGlyphs, scan, None, {"lmax": 4}),
+        *[(logic.reconstruct, wrong) for wrong in (None, path, gfa, gone)],
+        (logic.reconstruct, scan, "auto"),
+        *[(logic.exportResult, wrong, tmp_path) for wrong in (None, "gfa", scan)],
+        (logic.exportResult, gfa, None),
+        (logic.loadResult, None),
+        (logic.loadCoefficients, 3),
+        (logic.loadCoefficients, path, None),
+    ]:
+        with pytest.raises(NSHTError):
+            method(*arguments)
+    assert window.scene.GetNumberOfNodes() == count
