@@ -3,7 +3,7 @@
 import json
 import time
 
-from nsht.formats.scan import save_scan
+from nsht.formats.save_scan import save_scan
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.simulation.phantom import make_phantom

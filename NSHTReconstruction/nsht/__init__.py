@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nsht.errors import CancelledError, NSHTError
     from nsht.formats.dicom import SeriesChoiceError
-    from nsht.formats.protocols.files import load_protocol, save_protocol
+    from nsht.formats.load_protocol import load_protocol
+    from nsht.formats.load_scan import load_scan
     from nsht.formats.results import load_result, save_result
-    from nsht.formats.scan import load_scan, save_scan
+    from nsht.formats.save_protocol import save_protocol
+    from nsht.formats.save_scan import save_scan
     from nsht.glyphs.picture import render
     from nsht.protocols.design import design_protocol
     from nsht.protocols.protocol import Protocol
@@ -50,9 +52,11 @@ __all__ = [
 _MODULES = {
     "errors": ("CancelledError", "NSHTError"),
     "formats.dicom": ("SeriesChoiceError",),
-    "formats.protocols.files": ("load_protocol", "save_protocol"),
+    "formats.load_protocol": ("load_protocol",),
+    "formats.save_protocol": ("save_protocol",),
     "formats.results": ("load_result", "save_result"),
-    "formats.scan": ("load_scan", "save_scan"),
+    "formats.load_scan": ("load_scan",),
+    "formats.save_scan": ("save_scan",),
     "glyphs.picture": ("render",),
     "reconstruction.run": ("reconstruct",),
     "reconstruction.result": ("Reconstruction",),

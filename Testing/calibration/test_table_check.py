@@ -6,7 +6,7 @@ import pytest
 
 from nsht.calibration.table_check import check_table
 from nsht.errors import NSHTError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.sampling.directions import axis_angles, unit
 from nsht.sampling.gradients import GradientTable
 from nsht.scan.scan import Scan

@@ -11,7 +11,7 @@ import pytest
 
 from cohort_support import add_scan, reports, scan_processes, wait_for
 from nsht.cli.main import run
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.reconstruction.run import reconstruct
 
 NAMES = ["sub-01_ses-a_run-1", "sub-02"]

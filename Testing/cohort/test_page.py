@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from nsht.cohort.dataset import Source
+from nsht.cohort.dataset import BidsScan
 from nsht.cohort.outcome import Outcome, Status
 from nsht.cohort.page import quality_page
 
@@ -34,11 +34,11 @@ def done(name, *, snr=30.0, count=45, warnings=()):
         "shells": [{"b": 3995.0, "count": count, "lmax": 8}],
         "batch": {**facts, "pictures": {"axial": f"{name}.jpg"}},
     }
-    return Outcome(Source(Path(), Path("sub-1/dwi"), name), Status.DONE, report)
+    return Outcome(BidsScan(Path(), Path("sub-1/dwi"), name), Status.DONE, report)
 
 
 def with_text(text):
-    failed = Outcome(Source(Path(), Path("sub-1/dwi"), text), Status.FAILED, message=text)
+    failed = Outcome(BidsScan(Path(), Path("sub-1/dwi"), text), Status.FAILED, message=text)
     return Parsed(quality_page([done(text, warnings=[text]), failed]))
 
 

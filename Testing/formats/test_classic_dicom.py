@@ -8,7 +8,7 @@ import pytest
 from nsht.errors import NSHTError
 from nsht.formats import dicom
 from nsht.formats.dicom_log import ConversionLog
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 
 pytest.importorskip("dcm2niix")
 TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])

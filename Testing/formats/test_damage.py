@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from nsht.errors import NSHTError
 from nsht.formats import compression
 from nsht.formats.images import read_image
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 
 many = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)
 SLIPS = ["", "0", "-1", "nan", "inf", "1e308", "9" * 30, ",", " ", "\n", "(", ":", "none", "é"]

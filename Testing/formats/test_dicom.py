@@ -9,7 +9,7 @@ import pytest
 from nsht.cli.main import run
 from nsht.errors import NSHTError
 from nsht.formats.dicom import SeriesChoiceError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 
 dcm2niix = pytest.importorskip("dcm2niix")
 SERIES_UID, SERIES_NUMBER = b"\x20\0\x0e\0UI", b"\x20\0\x11\0IS"

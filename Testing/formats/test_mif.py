@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nsht.formats.images import read_image
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import pytest
 
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
-from nsht.formats.scan import load_scan, save_scan
+from nsht.formats.load_scan import load_scan
+from nsht.formats.save_scan import save_scan
 from nsht.scan.scan import Scan
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from nsht.errors import NSHTError
+from nsht.formats.load_scan import load_scan
 from nsht.formats.nrrd_gradients import gradients_from_keys
-from nsht.formats.scan import load_scan
 
 SPACES = {
     "right-anterior-superior": [1, 1, 1],

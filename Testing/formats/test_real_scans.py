@@ -13,7 +13,7 @@ import pytest
 from scipy.ndimage import binary_erosion
 
 from nsht.cli.main import run
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.reconstruction.run import reconstruct
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.directions import axis_angles

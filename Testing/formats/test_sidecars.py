@@ -3,7 +3,7 @@ import pytest
 
 from nsht.cli.main import run
 from nsht.errors import NSHTError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 
 
 def arrange(small, *names):

@@ -14,7 +14,7 @@ import vtk
 import nsht
 from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
 from nsht.calibration.calibration import Calibration
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.odf.measures import gfa
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings

@@ -7,7 +7,7 @@ need_slicer_core()
 
 from vtk.util.numpy_support import vtk_to_numpy  # noqa: E402
 
-from nsht.formats.protocols.files import load_protocol  # noqa: E402
+from nsht.formats.load_protocol import load_protocol  # noqa: E402
 from nsht.panel.dialogs import Dialogs  # noqa: E402
 from nsht.panel.protocol_section import ProtocolSection  # noqa: E402
 from nsht.protocols.design import design_protocol  # noqa: E402

@@ -15,7 +15,7 @@ from dipy.data import get_fnames
 
 from gui_scans import drawn, read_with_slicer
 from nsht.calibration.calibration import Calibration
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.panel.toolkit import select
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings

@@ -16,7 +16,7 @@ need_slicer_core()
 from gui_scans import FIBRE, PLAIN, drawn, fibre_scan, save_close_and_load, show
 from nsht.cli.main import run
 from nsht.formats.coefficients import BASES
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.panel import Panel
 from nsht.panel.toolkit import qt

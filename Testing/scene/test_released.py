@@ -9,7 +9,7 @@ from gui_support import need_slicer_core
 need_slicer_core()
 
 from gui_scans import drawn
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.scene.nodes.results import result_of
 from nsht.scene.nodes.scans import scan_of
 from nsht.scene.nodes.slices import background

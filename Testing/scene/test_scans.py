@@ -14,7 +14,7 @@ from vtk.util.numpy_support import numpy_to_vtk
 
 from gui_scans import fibre_scan, put_under, read_with_slicer, rigid, save_close_and_load
 from nsht.errors import NSHTError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.scene.nodes.mrml import to_matrix
 from nsht.scene.nodes.scans import add_scan, add_scan_file, scan_of
 from nsht.scene.nodes.volumes import blank_volume

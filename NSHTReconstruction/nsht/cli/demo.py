@@ -21,7 +21,7 @@ def command(output: Path, force: bool) -> None:
     """Simulate a phantom, reconstruct it and draw its ODFs."""
     from nsht.formats.atomic import check_writable
     from nsht.formats.results import check_output_folder, save_result
-    from nsht.formats.scan import save_scan
+    from nsht.formats.save_scan import save_scan
     from nsht.glyphs.picture import render
     from nsht.reconstruction.run import reconstruct
     from nsht.reconstruction.summary import report_lines

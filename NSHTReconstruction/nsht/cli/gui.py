@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from nsht.cli.scan_options import ScanSource, scan_options
+from nsht.cli.scan_options import ScanArgument, scan_options
 from nsht.errors import NSHTError, require
 
 
@@ -18,7 +18,7 @@ from nsht.errors import NSHTError, require
     help="Show glyphs in the middle of SCAN, or of the sample; save the window and exit.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the screenshot if it exists.")
-def command(source: ScanSource | None, screenshot: Path | None, force: bool) -> None:
+def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -> None:
     """Drag a box and see ODFs, without the Slicer application."""
     from nsht.formats.atomic import check_writable, write_file
     from nsht.formats.sidecars import image_stem

@@ -5,7 +5,7 @@ import json
 import click
 
 from nsht.cli.options import coils_option, show
-from nsht.cli.scan_options import ScanSource, scan_options
+from nsht.cli.scan_options import ScanArgument, scan_options
 from nsht.reconstruction.settings import Settings
 
 
@@ -13,7 +13,7 @@ from nsht.reconstruction.settings import Settings
 @scan_options()
 @coils_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
-def command(source: ScanSource, coils: int, as_json: bool) -> None:
+def command(source: ScanArgument, coils: int, as_json: bool) -> None:
     """Show a scan's shells, usable L, scheme, noise and warnings."""
     from nsht.reconstruction.summary import summarise, summary_lines
 

@@ -11,7 +11,9 @@ import click
 from nsht.cli.options import CommaList, force_option, show
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_files
-from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files
+from nsht.formats.load_protocol import load_protocol
+from nsht.formats.protocols.catalogue import FORMATS
+from nsht.formats.save_protocol import protocol_files
 from nsht.glyphs.scheme_picture import PICTURE_FORMATS, scheme_picture
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
 from nsht.protocols.protocol import Protocol, scheme_of

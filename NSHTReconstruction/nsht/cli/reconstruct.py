@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nsht.cli.options import force_option, progress_bar, reconstruction_options, show, take_settings
-from nsht.cli.scan_options import ScanSource, scan_options
+from nsht.cli.scan_options import ScanArgument, scan_options
 
 
 @click.command()
@@ -17,7 +17,7 @@ from nsht.cli.scan_options import ScanSource, scan_options
 @force_option
 @scan_options()
 def command(
-    source: ScanSource,
+    source: ScanArgument,
     output: Path,
     no_compress: bool,
     threads: int | None,

@@ -2,7 +2,7 @@
 
 @click.command()
 @scan_options()
-def command(source: ScanSource) -> None:
+def command(source: ScanArgument) -> None:
     scan = source.load()
 """
 
@@ -45,14 +45,14 @@ Command = Callable[..., Any]
 
 
 @dataclass(frozen=True)
-class ScanSource:
+class ScanArgument:
     """The scan that a command line names; ``options`` are keywords of ``load_scan``."""
 
     path: Path
     options: dict[str, Any]
 
     def load(self, *, mask: Path | None = None, sigma_map: Path | None = None) -> "Scan":
-        from nsht.formats.scan import load_scan
+        from nsht.formats.load_scan import load_scan
 
         return load_scan(self.path, mask=mask, sigma_map=sigma_map, **self.options)
 
@@ -64,7 +64,7 @@ def scan_options(*, required: bool = True) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def gather(scan: Path | None, **values: Any) -> Any:
             options = {name: values.pop(name) for name in SCAN_OPTIONS}
-            return command(source=None if scan is None else ScanSource(scan, options), **values)
+            return command(source=None if scan is None else ScanArgument(scan, options), **values)
 
         decorated: Command = gather
         for name, details in reversed(SCAN_OPTIONS.items()):

@@ -59,8 +59,8 @@ def command(
     force: bool,
 ) -> None:
     """Scan a phantom of crossing and curving bundles."""
-    from nsht.formats.protocols.files import load_protocol
-    from nsht.formats.scan import save_scan
+    from nsht.formats.load_protocol import load_protocol
+    from nsht.formats.save_scan import save_scan
     from nsht.protocols.design import design_protocol
     from nsht.scan.simulated import simulate
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from nsht.cohort import derivatives
-from nsht.cohort.dataset import find_sources, of_participants
+from nsht.cohort.dataset import find_scans, of_participants
 from nsht.cohort.job import Job, Recipe
 from nsht.cohort.outcome import Outcome, Status
 from nsht.cohort.page import quality_page
@@ -36,7 +36,7 @@ def run_batch(
     with ``force``. ``announce`` gets each outcome, how many there have been, and how many in all.
     """
     dataset, output = dataset.resolve(), output.resolve()
-    sources = find_sources(dataset)
+    sources = find_scans(dataset)
     chosen = of_participants(sources, participants)
     derivatives.claim_folder(output, dataset, force)
     jobs = {source: Job(source, output, recipe, threads) for source in sources}

@@ -13,7 +13,7 @@ _NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
 
 
 @dataclass(frozen=True)
-class Source:
+class BidsScan:
     """One scan: ``folder`` is relative to ``root``, and ``name`` is all before "_dwi.nii"."""
 
     root: Path
@@ -50,12 +50,12 @@ class Source:
         return found[0]
 
 
-def find_sources(root: Path) -> list[Source]:
+def find_scans(root: Path) -> list[BidsScan]:
     """Every magnitude scan in sub-*/dwi and sub-*/ses-*/dwi, in the order people count."""
     if not root.is_dir():
         raise NSHTError(f"{root} is not a folder. Name the top of a BIDS dataset.")
     sources = {
-        Source(root, folder.relative_to(root), match[1])
+        BidsScan(root, folder.relative_to(root), match[1])
         for folder in (*root.glob("sub-*/dwi"), *root.glob("sub-*/ses-*/dwi"))
         for path in folder.glob("*")
         if (match := _IMAGE.fullmatch(path.name)) and _NOT_MAGNITUDE.isdisjoint(match[1].split("_"))
@@ -67,7 +67,7 @@ def find_sources(root: Path) -> list[Source]:
     return sorted(sources, key=_counting_order)
 
 
-def of_participants(sources: Sequence[Source], labels: Sequence[str]) -> list[Source]:
+def of_participants(sources: Sequence[BidsScan], labels: Sequence[str]) -> list[BidsScan]:
     """The scans of these participants, named with or without "sub-"; all, if none is named."""
     wanted = {f"sub-{label.removeprefix('sub-')}" for label in labels}
     if absent := sorted(wanted - {source.subject for source in sources}):
@@ -75,6 +75,6 @@ def of_participants(sources: Sequence[Source], labels: Sequence[str]) -> list[So
     return [source for source in sources if not wanted or source.subject in wanted]
 
 
-def _counting_order(source: Source) -> tuple[str, str]:
+def _counting_order(source: BidsScan) -> tuple[str, str]:
     path = (source.folder / source.name).as_posix()
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), path), path

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nsht.cohort.dataset import Source
+from nsht.cohort.dataset import BidsScan
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
 from nsht.reconstruction.settings import Settings
@@ -35,7 +35,7 @@ class Recipe:
 class Job:
     """``source`` is to be reconstructed into the derivative dataset ``output``."""
 
-    source: Source
+    source: BidsScan
     output: Path
     recipe: Recipe
     threads: int = 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from nsht.cohort.dataset import Source
+from nsht.cohort.dataset import BidsScan
 
 
 class Status(Enum):
@@ -21,7 +21,7 @@ class Status(Enum):
 class Outcome:
     """``report`` is that of the result on disk; ``message`` says what is wrong."""
 
-    source: Source
+    source: BidsScan
     status: Status
     report: dict[str, Any] | None = None
     message: str = ""

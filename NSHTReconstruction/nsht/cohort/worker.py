@@ -14,7 +14,7 @@ import numpy as np
 from nsht.cohort import derivatives
 from nsht.cohort.job import Job
 from nsht.errors import NSHTError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.glyphs.picture import picture_bytes, render
 from nsht.glyphs.shapes import GLYPHS
 from nsht.reconstruction.run import correct_and_fit

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 from nsht.errors import NSHTError
-from nsht.formats.files import PathLike
+from nsht.formats.opening import PathLike
 
 Content = bytes | Callable[[BinaryIO], None]
 _Path = TypeVar("_Path", bound=PathLike)

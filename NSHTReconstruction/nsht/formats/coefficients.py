@@ -5,8 +5,8 @@ import numpy as np
 from nsht.bases.conventions import basis_change, fsl_frame, voxel_frame
 from nsht.bases.harmonics import lmax_of, sh_rotation
 from nsht.errors import NSHTError
-from nsht.formats.files import PathLike
 from nsht.formats.images import Image, read_image
+from nsht.formats.opening import PathLike
 
 BASES = {
     "mrtrix3": "MRtrix3, in world axes",

@@ -10,8 +10,8 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.compression import read_start
-from nsht.formats.files import PathLike, reading
 from nsht.formats.nifti import nifti_version, read_nifti
+from nsht.formats.opening import PathLike, reading
 from nsht.formats.text import decode_text
 from nsht.formats.voxels import StoredImage
 

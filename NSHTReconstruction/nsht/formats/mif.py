@@ -9,7 +9,7 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.compression import read_start
-from nsht.formats.files import reading
+from nsht.formats.opening import reading
 from nsht.formats.text import decode_text
 from nsht.formats.voxels import (
     MOST_HEADER_BYTES,

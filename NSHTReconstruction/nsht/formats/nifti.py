@@ -12,7 +12,7 @@ from nsht.arrays import Array
 from nsht.bases.conventions import voxel_frame
 from nsht.errors import NSHTError, require
 from nsht.formats.compression import BLOCK_BYTES, read_start, write_gzip
-from nsht.formats.files import reading
+from nsht.formats.opening import reading
 from nsht.formats.voxels import StoredImage, checked_affine, read_voxels
 
 _NIFTI1_BYTES, _NIFTI2_BYTES = 348, 540

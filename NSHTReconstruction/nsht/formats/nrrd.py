@@ -9,8 +9,8 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.files import reading
 from nsht.formats.nrrd_gradients import Header, parse_header, space_to_ras, world_gradients
+from nsht.formats.opening import reading
 from nsht.formats.text import decode_text
 from nsht.formats.voxels import (
     MOST_HEADER_BYTES,

@@ -17,9 +17,9 @@ from typing import Any
 from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.formats.atomic import check_writable, duplicate, write_new, writing
-from nsht.formats.files import PathLike
 from nsht.formats.images import read_image
 from nsht.formats.nifti import write_nifti
+from nsht.formats.opening import PathLike
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
 from nsht.reconstruction.outputs import OUTPUTS

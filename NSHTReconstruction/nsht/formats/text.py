@@ -9,7 +9,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.files import PathLike, reading
+from nsht.formats.opening import PathLike, reading
 
 MOST_TEXT_BYTES = 16 * 2**20
 

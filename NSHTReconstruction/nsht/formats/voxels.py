@@ -19,7 +19,7 @@ from nsht.formats.compression import (
     GzipReader,
     stated_length,
 )
-from nsht.formats.files import reading
+from nsht.formats.opening import reading
 
 MOST_VOXEL_BYTES = 256 * 2**30
 MOST_HEADER_BYTES = 16 * 2**20

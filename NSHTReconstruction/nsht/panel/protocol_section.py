@@ -9,8 +9,10 @@ from slicer import vtkMRMLScene
 
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_files
-from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files
-from nsht.formats.protocols.source import BlockChoiceError, ConsoleValueError
+from nsht.formats.load_protocol import load_protocol
+from nsht.formats.protocols.catalogue import FORMATS
+from nsht.formats.protocols.protocol_text import BlockChoiceError, ConsoleValueError
+from nsht.formats.save_protocol import protocol_files
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.protocol_figures import show_figures
 from nsht.panel.toolkit import _, chosen, fill, load_form, qt, select, silenced

@@ -4,7 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nsht.errors import NSHTError
-from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files
+from nsht.formats.load_protocol import load_protocol
+from nsht.formats.protocols.catalogue import FORMATS
+from nsht.formats.save_protocol import protocol_files
 from nsht.protocols.design import design_protocol
 from nsht.protocols.protocol import scheme_of
 from nsht.sampling.directions import axis_angles

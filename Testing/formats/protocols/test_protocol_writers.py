@@ -13,7 +13,9 @@ from dipy.core.gradients import gradient_table
 from dipy.io.gradients import read_bvals_bvecs
 
 from nsht.errors import NSHTError
-from nsht.formats.protocols.files import FORMATS, load_protocol, protocol_files, save_protocol
+from nsht.formats.load_protocol import load_protocol
+from nsht.formats.protocols.catalogue import FORMATS
+from nsht.formats.save_protocol import protocol_files, save_protocol
 from nsht.protocols.design import design_protocol
 from nsht.protocols.protocol import Protocol
 from nsht.sampling.gradients import GradientTable

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from nsht.formats.protocols.files import save_protocol
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
+from nsht.formats.save_protocol import save_protocol
 from nsht.protocols.design import design_protocol
 from nsht.reconstruction.run import reconstruct
 from nsht.reconstruction.settings import Settings

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nsht.errors import NSHTError
 from nsht.formats.protocols import vendor
-from nsht.formats.protocols.source import Source
+from nsht.formats.protocols.protocol_text import ProtocolText
 from nsht.formats.text import parse_numbers
 from nsht.protocols.protocol import Protocol
 
@@ -31,7 +31,7 @@ def write(protocol: Protocol) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read(source: Source) -> Protocol:
+def read(source: ProtocolText) -> Protocol:
     text = source.text
     starts = list(COUNT_LINE.finditer(text))
     ends = [start.start() for start in starts[1:]] + [len(text)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from nsht.errors import NSHTError
 from nsht.formats.protocols import vendor
-from nsht.formats.protocols.source import Source
+from nsht.formats.protocols.protocol_text import ProtocolText
 from nsht.formats.tables import parse_mrtrix
 from nsht.protocols.protocol import Protocol
 
@@ -44,7 +44,7 @@ def _name_line(name: str) -> str:
     return word if re.match(r"(?!nan|inf)[a-z]", word, re.I) else f"protocol_{word}"
 
 
-def read(source: Source) -> Protocol:
+def read(source: ProtocolText) -> Protocol:
     bvals, vectors = parse_mrtrix(source.text, str(source.path))
     name = NAME_LINE.match(source.text)
     # The scanner normalises the vectors, so their lengths mean nothing.

@@ -8,7 +8,7 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.protocols import vendor
-from nsht.formats.protocols.source import Source
+from nsht.formats.protocols.protocol_text import ProtocolText
 from nsht.formats.text import parse_numbers
 from nsht.protocols.protocol import MOST_VOLUMES, Protocol
 
@@ -35,7 +35,7 @@ def write(protocol: Protocol) -> str:
     return "\r\n".join(lines) + "\r\n"
 
 
-def read(source: Source) -> Protocol:
+def read(source: ProtocolText) -> Protocol:
     sections = _sections(source)
     count = source.chosen_count(sections)
     settings, rows = _entries(source, sections[count], count)
@@ -61,7 +61,7 @@ def read(source: Source) -> Protocol:
     return source.protocol(source.console_b() * squares / (squares.max() or 1), vectors, notes)
 
 
-def _sections(source: Source) -> dict[int, list[tuple[int, str]]]:
+def _sections(source: ProtocolText) -> dict[int, list[tuple[int, str]]]:
     """The numbered lines of each section, by its direction count."""
     sections: dict[int, list[tuple[int, str]]] = {}
     lines: list[tuple[int, str]] = []
@@ -82,7 +82,7 @@ def _sections(source: Source) -> dict[int, list[tuple[int, str]]]:
 
 
 def _entries(
-    source: Source, lines: list[tuple[int, str]], count: int
+    source: ProtocolText, lines: list[tuple[int, str]], count: int
 ) -> tuple[dict[str, str], dict[int, Array]]:
     settings = {"coordinatesystem": "xyz", "normalisation": "unity"}
     rows = {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.protocols.source import NAME_COMMENT
+from nsht.formats.protocols.protocol_text import NAME_COMMENT
 from nsht.protocols.protocol import Protocol
 
 LONGEST_NAME = 80

@@ -11,7 +11,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.scan import load_scan
+from nsht.formats.load_scan import load_scan
 from nsht.formats.sidecars import image_stem
 from nsht.sampling.directions import unit
 from nsht.scan.assemble import make_scan

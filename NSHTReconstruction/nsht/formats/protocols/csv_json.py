@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from nsht.errors import NSHTError
-from nsht.formats.protocols.source import Source
+from nsht.formats.protocols.protocol_text import ProtocolText
 from nsht.formats.protocols.vendor import decimal
 from nsht.formats.tables import parse_mrtrix
 from nsht.protocols.protocol import Protocol
@@ -41,7 +41,7 @@ def write_json(protocol: Protocol) -> str:
     return f"{{\n{fields}\n}}\n"
 
 
-def read_json(source: Source) -> Protocol:
+def read_json(source: ProtocolText) -> Protocol:
     try:
         record = json.loads(source.text)
     except (ValueError, RecursionError) as error:
@@ -74,7 +74,7 @@ def write_csv(protocol: Protocol) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_csv(source: Source) -> Protocol:
+def read_csv(source: ProtocolText) -> Protocol:
     """Ours, perhaps saved again by a spreadsheet, or any table of x, y, z and b."""
     lines = source.text.splitlines()
     start = next((row for row, line in enumerate(lines) if VERSION_TITLE.search(line)), None)
@@ -105,7 +105,7 @@ def read_csv(source: Source) -> Protocol:
     return source.listed_protocol(*parse_mrtrix(text, str(source.path)), name=name)
 
 
-def _check_version(source: Source, version: object) -> None:
+def _check_version(source: ProtocolText, version: object) -> None:
     if not re.fullmatch(rf"{FORMAT_VERSION}([.,]0*)?", str(version)):
         raise NSHTError(
             f"{source.path} has format version {version!s:.20}, but this nsht reads version "

@@ -9,7 +9,7 @@ import numpy as np
 from nsht.errors import NSHTError
 from nsht.formats import nrrd_gradients, sidecars, tables
 from nsht.formats.protocols import vendor
-from nsht.formats.protocols.source import NAME_COMMENT, Source
+from nsht.formats.protocols.protocol_text import NAME_COMMENT, ProtocolText
 from nsht.formats.text import parse_numbers, read_text
 from nsht.protocols.protocol import Protocol
 from nsht.scan.b_values import WAS_IN_SI_UNITS
@@ -32,7 +32,7 @@ def write_fsl(protocol: Protocol, path: Path) -> dict[Path, str]:
     return {path.with_name(f"{stem}.bval"): bvals, path.with_name(f"{stem}.bvec"): bvecs}
 
 
-def read_fsl(source: Source) -> Protocol:
+def read_fsl(source: ProtocolText) -> Protocol:
     image = source.path.with_name(f"{FSL_ENDING.sub('', source.path.name)}.nii")
     find = sidecars.find_shared if image.name == ".nii" else sidecars.find_own
     given = ending[2].lower() if (ending := FSL_ENDING.search(source.path.name)) else ""
@@ -57,7 +57,7 @@ def write_mrtrix(protocol: Protocol) -> str:
     return _name_comment(protocol) + tables.mrtrix_text(table.bvals, table.directions)
 
 
-def read_mrtrix(source: Source) -> Protocol:
+def read_mrtrix(source: ProtocolText) -> Protocol:
     return source.listed_protocol(*tables.parse_mrtrix(source.text, str(source.path)))
 
 
@@ -68,7 +68,7 @@ def write_camino(protocol: Protocol) -> str:
     return "VERSION: BVECTOR\n" + tables.mrtrix_text(np.round(table.bvals * 1e6), vectors)
 
 
-def read_camino(source: Source) -> Protocol:
+def read_camino(source: ProtocolText) -> Protocol:
     version = CAMINO_VERSION.search(source.text)
     rows = parse_numbers(CAMINO_VERSION.sub("", source.text), str(source.path))
     kind = version[1].upper() if version else ""
@@ -99,7 +99,7 @@ def write_nrrd(protocol: Protocol) -> str:
     return _name_comment(protocol) + "\n".join(lines) + "\n"
 
 
-def read_nrrd(source: Source) -> Protocol:
+def read_nrrd(source: ProtocolText) -> Protocol:
     """Bare keys, taken as RAS, or a whole header with its frames."""
     name = str(source.path)
     notes: list[str] = []

@@ -35,7 +35,7 @@ class BlockChoiceError(NSHTError):
 
 
 @dataclass(frozen=True)
-class Source:
+class ProtocolText:
     path: Path
     text: str
     b_max: float | None = None

@@ -1,8 +1,7 @@
-"""A scan from whatever files it came in, and back to NIfTI."""
+"""A scan from whatever files it came in."""
 
 import os
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +10,12 @@ from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats import sidecars
-from nsht.formats.atomic import Content, write_files
-from nsht.formats.files import PathLike, reading
 from nsht.formats.images import read_on_grid, read_stored
-from nsht.formats.nifti import write_nifti
+from nsht.formats.opening import PathLike, reading
 from nsht.formats.tables import (
-    fsl_text,
     fsl_to_world,
     parse_bvals,
     parse_bvecs,
-    world_to_fsl,
 )
 from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
@@ -91,29 +86,6 @@ def load_scan(
     return scan if fix_table is None else apply_table_fix(scan, fix_table)
 
 
-@public
-def save_scan(scan: Scan, path: PathLike, *, force: bool = False) -> None:
-    """Write a scan as NIfTI, with FSL's .bval and .bvec beside it.
-
-    Args:
-        scan: Its voxels keep their type. Its mask and noise map are not written.
-        path: Ends in .nii or .nii.gz.
-        force: Replace files of those names.
-    """
-    path = Path(path)
-    if not path.name.lower().endswith((".nii", ".nii.gz")):
-        raise NSHTError(f"A scan is saved as NIfTI. End the name {path} with .nii.gz or .nii.")
-    table, stem = scan.gradients, sidecars.image_stem(path)
-    bvals, bvecs = fsl_text(table.bvals, world_to_fsl(table.directions, scan.affine))
-    image = StoredImage(scan.data, scan.affine, scan.slope, scan.intercept)
-    files: dict[Path, Content] = {
-        path.with_name(f"{stem}.bval"): bvals.encode(),
-        path.with_name(f"{stem}.bvec"): bvecs.encode(),
-        path: partial(write_nifti, image=image, compress=path.suffix.lower() == ".gz"),
-    }
-    write_files(files, force=force)
-
-
 def _is_dicom(path: Path) -> bool:
     if os.path.isdir(path):
         return True
@@ -148,7 +120,7 @@ def _with_table_from_files(
                 )
             )
     if grad is not None:
-        from nsht.formats.grad import read_grad
+        from nsht.formats.world_table import read_grad
 
         bvals, vectors = read_grad(Path(grad), notes)
         counts = [(grad, len(bvals), "rows")]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.protocols.files import FORMATS, marked_format
+from nsht.formats.protocols.catalogue import FORMATS, marked_format
 from nsht.formats.protocols.philips import NAME_LINE
 from nsht.formats.tables import parse_mrtrix
 from nsht.formats.text import read_text
