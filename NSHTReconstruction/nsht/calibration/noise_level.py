@@ -38,7 +38,7 @@ def estimate_noise(scan: Scan, survey: Survey, coils: int) -> NoiseLevel:
     residual, leak = _from_residuals(scan, finite(survey.tissue, weighted), coils)
 
     clean = residual if leak < _CLEAN_RESIDUALS else None
-    repeats = sigma_from_repeats(finite(survey.tissue, table.baselines), coils)
+    repeats = sigma_from_repeats(finite(survey.tissue, table.baselines) / scan.noise_kept, coils)
 
     def estimates() -> Iterator[tuple[str, float | None]]:
         # Signal inflates residuals and pulsation inflates repeats, so the lower is the truer,
@@ -69,9 +69,11 @@ def _from_residuals(scan: Scan, samples: Array, coils: int) -> tuple[float | Non
     if free - strong < 3 or not samples.size:
         return None, 0.0
     fitted = np.vstack([components.isotropic, components.anisotropic[:strong]])
-    latent = fitted @ samples
+    # Resampling narrows the noise about its mean, and leaves the mean where it was.
+    widened = samples / scan.noise_kept
+    latent = fitted @ widened
     anisotropy = np.sum(latent[-strong:] ** 2, axis=0)
-    residuals = np.sum((samples - fitted.T @ latent) ** 2, axis=0)
+    residuals = np.sum((widened - fitted.T @ latent) ** 2, axis=0)
     # Voxels well off the noise floor and with little anisotropy are the cleanest. Choosing them
     # by the fitted part does not bias the residual.
     brightness = samples.mean(axis=0)

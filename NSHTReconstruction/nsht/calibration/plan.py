@@ -48,7 +48,7 @@ def make_plan(
 ) -> Plan:
     """``method``, ``lmax`` and the ``bvals`` of the shells to use are as ``Settings`` has them."""
     shells = _chosen_shells(table.shells, bvals)
-    match = match_ring_scheme(shells, table.bvals)
+    match = match_ring_scheme([shell.as_played for shell in shells], table.bvals)
     on_rings = match if match and match.exact else None
     if len(shells) < len(table.shells):
         # Part of a scheme may resemble another that nobody meant.

@@ -1,6 +1,6 @@
 """A gradient table in world axes, and its baselines and shells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,12 @@ class Shell:
     b: float
     volumes: Array
     directions: Array
+    played: Array | None = None
+
+    @cached_property
+    def as_played(self) -> "Shell":
+        """This shell before its directions were turned with the head."""
+        return self if self.played is None else Shell(self.b, self.volumes, self.played)
 
     @cached_property
     def supported_lmax(self) -> int:
@@ -42,10 +48,13 @@ class GradientTable:
     Attributes:
         bvals: (n,). Up to 80 s/mm² is a baseline, unless those volumes make a shell of their own.
         directions: (n, 3), scaled to length 1.
+        played: (n, 3) the directions that the scanner played, if ``directions`` have since been
+            turned with the head. A ring scheme is recognised by these.
     """
 
     bvals: Array
     directions: Array
+    played: Array | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         try:
@@ -67,6 +76,8 @@ class GradientTable:
                 "Correct the table, or remove that volume."
             )
         directions[unknown] = 0
+        if self.played is not None:
+            object.__setattr__(self, "played", GradientTable(bvals, self.played).directions)
         for name, value in (("bvals", bvals), ("directions", unit(directions))):
             value.flags.writeable = False
             object.__setattr__(self, name, value)
@@ -93,7 +104,12 @@ class GradientTable:
         volumes = np.flatnonzero(weighted)
         groups = _split(volumes[np.argsort(self.bvals[volumes], kind="stable")], self.bvals)
         return tuple(
-            Shell(float(self.bvals[group].mean()), group, self.directions[group])
+            Shell(
+                float(self.bvals[group].mean()),
+                group,
+                self.directions[group],
+                None if self.played is None else self.played[group],
+            )
             for group in map(np.sort, groups)
         )
 

@@ -24,6 +24,8 @@ class Scan:
         mask: Optional (i, j, k), above 0 inside; replaces the automatic brain mask.
         sigma_map: Optional (i, j, k) noise level in intensity units; replaces the estimate.
         warnings: What the reader had to assume.
+        noise_kept: The share of the noise's standard deviation that resampling has left. σ still
+            means the level as scanned, since that sets the noise floor.
     """
 
     data: Array = field(repr=False)
@@ -34,6 +36,7 @@ class Scan:
     mask: Array | None = field(default=None, kw_only=True, repr=False)
     sigma_map: Array | None = field(default=None, kw_only=True, repr=False)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    noise_kept: float = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))

@@ -32,7 +32,7 @@ class Layout:
     Attributes:
         shells: From low b to high.
         limits: Each shell's band-limit.
-        ring: The scheme that the samples lie on exactly, if they do.
+        ring: The scheme that the samples lay on exactly as they were played, if they did.
     """
 
     shells: tuple[Shell, ...]
@@ -150,6 +150,10 @@ class Layout:
     def ring_transform(self, smoothing: float, radial: float = 0.0) -> Array:
         """The matrix (coefficients, samples) of the nSHt or nSPFt, turned into world axes.
 
+        Where the head has turned the directions off their rings, the transform T is applied to the
+        samples s moved back onto them: c = T (s - (A - A₀) c), with A the basis at the turned
+        directions and A₀ that on the rings.
+
         Args:
             smoothing, radial: The angular and the radial λ, on the paper's scale.
         """
@@ -169,4 +173,9 @@ class Layout:
             to_world = np.eye(sh_count(self.lmax), kept) @ sh_rotation(rotation, limit)
             # Repeats of a sample are averaged.
             columns.append(to_world @ grid[:, :kept, sample] / np.bincount(sample)[sample])
-        return np.concatenate(columns, axis=2).reshape(-1, len(self.volumes))
+        matrix = np.concatenate(columns, axis=2).reshape(-1, len(self.volumes))
+        if all(shell.played is None for shell in self.shells):
+            return matrix
+        played = Layout(tuple(shell.as_played for shell in self.shells), self.limits, self.ring)
+        defect = matrix @ (self.inverse - played.inverse)
+        return np.linalg.solve(np.eye(len(matrix)) + defect, matrix)

@@ -1,0 +1,66 @@
+"""Two more things that tell where a shell lies as a whole, beside its image.
+
+Without a gradient there is no eddy field. And the head moves little from one volume to the next,
+whatever their shells.
+"""
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.corrections.alignment.maps import RIGID, amounts, exponential, split
+
+_REWEIGHTINGS = 12
+
+
+def without_constant_eddy(maps: Array, directions: Array, phase_axis: int) -> Array:
+    """One shell's maps, changed alike so that their strain would vanish with the gradient."""
+    eddies, poses = split(maps, phase_axis)
+    strain = eddies[:, phase_axis, :3] - np.eye(3)[phase_axis]
+    slope = _slope(directions - directions.mean(axis=0), strain)
+    eddies[:, phase_axis, :3] -= np.mean(strain - directions @ slope, axis=0)
+    return eddies @ poses
+
+
+def eddy_shifts(poses: Array, directions: Array, phase_axis: int) -> Array:
+    """The part (volumes,) of one shell's shifts along the phase axis that follows the gradient.
+
+    It is fitted to the changes from one volume to the next, which a wandering head adds least to.
+    """
+    return directions @ _slope(np.diff(directions, axis=0), np.diff(poses[:, phase_axis, 3]))
+
+
+def _slope(directions: Array, values: Array) -> Array:
+    # The ridge holds the slope along an axis on which the directions hardly differ.
+    return np.linalg.solve(directions.T @ directions + 0.05 * np.eye(3), directions.T @ values)
+
+
+def offsets_in_time(
+    poses: Array, groups: list[Array], errors: Array, changes: Array, least_step: float
+) -> Array:
+    """Rigid maps (groups, 4, 4) that weigh each group's place by image against its place in time.
+
+    Args:
+        poses: (volumes, 4, 4) the head's poses, with each group placed by its image.
+        groups: The volumes of each group. The first group stays.
+        errors: (groups, 6) the standard error of each group's place by image, in mm.
+        changes: The six rigid generators.
+        least_step: The least that a head is expected to move between volumes, in mm.
+    """
+    path = amounts(poses, changes)
+    steps = np.vstack([np.diff(path[g], axis=0) / np.sqrt(np.diff(g))[:, None] for g in groups])
+    pace = np.sqrt(np.sum(steps**2, axis=0) / max(len(steps), 1) + least_step**2)
+    member = np.zeros((len(poses), len(groups)))
+    for index, group in enumerate(groups):
+        member[group, index] = 1
+    placed = member.any(axis=1)
+    in_time, jumps = np.diff(member[placed], axis=0)[:, 1:], np.diff(path[placed], axis=0)
+    offsets = np.zeros((len(groups), RIGID))
+    for axis in range(RIGID):
+        firmness = np.diag(errors[1:, axis] ** -2.0)
+        jump = jumps[:, axis]
+        for _ in range(_REWEIGHTINGS):
+            # Heavy tails let the head jump, as it does between two series.
+            left = jump + in_time @ offsets[1:, axis]
+            weighted = in_time.T * 4 / (3 * pace[axis] ** 2 + left**2)
+            offsets[1:, axis] = -np.linalg.solve(firmness + weighted @ in_time, weighted @ jump)
+    return exponential(offsets, changes)

@@ -1,0 +1,66 @@
+"""Whether a scan has moved, and whether the maps that were found can be trusted."""
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.bases.harmonics import sh_matrix
+from nsht.corrections.alignment.maps import distances, turn_degrees
+from nsht.corrections.alignment.registration import Registration
+
+# In voxels. Still heads show up to half of each, at b=4000; and below them, correcting a real scan
+# gains less than interpolating it loses.
+_STILL_MEAN, _STILL_MOST, _STILL_GROUP = 0.05, 0.2, 0.3
+# With fewer volumes, too little is left once a tensor's pattern is taken away.
+_FEWEST_FOR_PATTERN = 10
+# The least fall in cost that shows alignment to have helped; still heads give up to 0.03.
+_LEAST_BENEFIT = 0.04
+# The largest standard error, in voxels, of the typical volume and of the worst.
+_USUAL_ERROR, _WORST_ERROR = 0.15, 0.5
+# No head turns this far in its coil, and no eddy current strains an image this much.
+_MOST_DEGREES, _MOST_STRAIN = 30.0, 0.2
+
+
+def movement(registration: Registration) -> float:
+    """How much the scan moves, where 1 is the least that is worth correcting.
+
+    Fibres can imitate a displacement that varies with the gradient as a tensor's signal does.
+    Motion and eddy currents never vary in that way alone, so that part does not count.
+    """
+    volumes, maps = registration.volumes, registration.maps
+    to_voxels = np.diag([*1 / volumes.spacing, 0])
+
+    def voxels(first: Array, second: Array) -> Array:
+        return distances(to_voxels @ first, to_voxels @ second, registration.points)
+
+    within, of_groups = [np.zeros(1)], []
+    for group in volumes.groups:
+        patterns = np.ones((len(group), 1))
+        if len(group) >= _FEWEST_FOR_PATTERN and volumes.bvals[group].any():
+            patterns = sh_matrix(volumes.directions[group], 2)
+        imitable = np.tensordot(patterns @ np.linalg.pinv(patterns, 1e-3), maps[group], 1)
+        within.append(voxels(maps[group], imitable))
+        of_groups.append(voxels(maps[group].mean(axis=0), np.eye(4)))
+    each = np.concatenate(within)
+    return float(
+        max(each.mean() / _STILL_MEAN, each.max() / _STILL_MOST, max(of_groups) / _STILL_GROUP)
+    )
+
+
+def doubt(registration: Registration) -> str:
+    """Why the maps cannot be trusted, or nothing if they can."""
+    volumes = registration.volumes
+    eddies, poses = registration.parts()
+    errors = registration.errors[np.concatenate(volumes.groups)] / np.prod(volumes.spacing) ** (
+        1 / 3
+    )
+    if np.median(errors) > _USUAL_ERROR or errors.max() > _WORST_ERROR:
+        return "its parts do not agree on how it moved"
+    strain = np.abs(eddies[:, :3, :3] - np.eye(3)).max()
+    if turn_degrees(poses).max() > _MOST_DEGREES or strain > _MOST_STRAIN:
+        return "the movement that was found is too large to be real"
+    if (
+        registration.benefits.max() < _LEAST_BENEFIT
+        or registration.benefits.min() < -_LEAST_BENEFIT
+    ):
+        return "its volumes agree no better once they are aligned"
+    return ""
