@@ -39,5 +39,13 @@ def apply_corrections(calibration: Calibration, choices: Choices, work: Work) ->
     record: dict[str, Any] = {"volumes": None, "gains": None, "alignment": None, "warnings": []}
     scan, record["volumes"] = mend_volumes(calibration.scan, choices.exclude_volumes)
     calibration = calibration.of(scan)
+    if choices.align:
+        from nsht.corrections.alignment import align
+
+        scan, alignment = align(calibration, work)
+        record["alignment"] = alignment.to_dict()
+        if alignment.outcome == "untrusted":
+            record["warnings"].append(alignment.reason)
+        calibration = calibration.of(scan)
     work.report(1)
     return calibration.recording(record)

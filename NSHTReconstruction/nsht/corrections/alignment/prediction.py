@@ -110,7 +110,7 @@ class Likeness:
         block = np.where(unknown, mean, block)
         block = _least_surprise(block, unknown, self.precision(ANISOTROPIES[2]))
         classes = self.classify(block, self.noise(block))[0]
-        for index in np.unique(classes):
+        for index in np.unique(classes).tolist():
             members = classes == index
             block[:, members] = _least_surprise(
                 block[:, members], unknown[:, members], self.precision(ANISOTROPIES[index])

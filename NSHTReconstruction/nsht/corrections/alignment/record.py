@@ -1,14 +1,15 @@
 """What aligning a scan found and did."""
 
-from dataclasses import dataclass
-from typing import Literal
+import json
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 Outcome = Literal["aligned", "still", "too small", "untrusted"]
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """Plain values, ready for JSON. Volumes, slices and axes count from 0, as the scan stores them.
+    """Volumes, slices and axes count from 0, as the scan stores them.
 
     Attributes:
         outcome: Only an "aligned" scan is resampled.
@@ -33,3 +34,7 @@ class Alignment:
     slice_axis: int | None = None
     phase_axis: int | None = None
     noise_kept: float = 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record as it reads back from JSON, with lists for tuples."""
+        return dict(json.loads(json.dumps(asdict(self))))

@@ -25,7 +25,7 @@ def resample(image: Array, voxel_map: Array) -> Array:
 
     Beyond the grid, the image keeps the value at its edge.
     """
-    rows = []
+    rows: list[Array] = []
     for axis in (2, 1, 0):
         single = np.eye(4)
         single[axis] = voxel_map[axis]

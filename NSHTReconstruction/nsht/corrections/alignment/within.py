@@ -61,7 +61,7 @@ def step_within(
     pulls = np.empty((count, 4, total), np.float32)
     curvature = np.zeros((count, size, count, size))
     stride = max(1, total // _CURVATURE_POINTS)
-    for index in np.unique(classes):
+    for index in np.unique(classes).tolist():
         members = np.flatnonzero(classes == index)
         precision = likeness.precision(ANISOTROPIES[index])
         # Slopes and values without their noise, which would slow the steps and scatter them.
