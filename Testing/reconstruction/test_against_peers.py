@@ -62,7 +62,9 @@ def test_the_odf_is_dipys(scans, smooth):
     ],
 )
 def test_first_peaks_follow_mrtrix_tensors(scans, mrtrix, tmp_path, name):
-    result = reconstruct(load_scan(scans / f"{name}.nii.gz"), Settings(outputs=("peaks", "gfa")))
+    # MRtrix3 fits the volumes as they lie.
+    settings = Settings(outputs=("peaks", "gfa"), align="off")
+    result = reconstruct(load_scan(scans / f"{name}.nii.gz"), settings)
     mask, tensor, fa, axis = (tmp_path / f"{part}.nii" for part in ("mask", "dt", "fa", "axis"))
     mrtrix("dwi2mask", *with_table(scans / name), mask)
     mrtrix("dwi2tensor", *with_table(scans / name), tensor, "-mask", mask, "-iter", 0)
