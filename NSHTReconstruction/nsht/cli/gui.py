@@ -42,7 +42,7 @@ def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -
         if scan:
             # A saved picture must not carry a file name, which may be a patient's.
             named = source is not None and screenshot is None
-            window.show_scan(scan, image_stem(source.path) if source and named else "Scan")
+            window.show_scan(scan, image_stem(source.paths[0]) if source and named else "Scan")
         if screenshot:
             write_file(screenshot, window.screenshot(), force=force)
         else:

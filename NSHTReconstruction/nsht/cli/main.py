@@ -15,6 +15,7 @@ COMMANDS = (
     "demo",
     "info",
     "reconstruct",
+    "correct",
     "render",
     "gui",
     "protocol",

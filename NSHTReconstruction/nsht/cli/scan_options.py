@@ -18,11 +18,17 @@ if TYPE_CHECKING:
     from nsht.scan.scan import Scan
 
 _FILE = click.Path(path_type=Path)
+# Given once for each series.
+_TABLE = {"type": _FILE, "multiple": True}
 SCAN_OPTIONS: dict[str, dict[str, Any]] = {
-    "bval": {"type": _FILE, "help": "FSL b-values, if not beside the scan under its name."},
-    "bvec": {"type": _FILE, "help": "FSL vectors, if not beside the scan under its name."},
-    "grad": {"type": _FILE, "help": "An MRtrix table (x y z b, world axes) in place of those."},
-    "series": {"metavar": "NUMBER", "help": "The DICOM series to read, if there are several."},
+    "bval": {**_TABLE, "help": "FSL b-values, if not beside the scan under its name."},
+    "bvec": {**_TABLE, "help": "FSL vectors, if not beside the scan under its name."},
+    "grad": {**_TABLE, "help": "An MRtrix table (x y z b, world axes) in place of those."},
+    "series": {
+        "metavar": "N[,N...]",
+        "multiple": True,
+        "help": "The DICOM series to read, or to join, if there are several.",
+    },
     "fix_table": {
         "metavar": "FIX",
         "help": "Flip or swap the table's axes as a warning proposes, such as flip-x.",
@@ -46,29 +52,31 @@ Command = Callable[..., Any]
 
 @dataclass(frozen=True)
 class ScanArgument:
-    """The scan that a command line names; ``options`` are keywords of ``load_scan``."""
+    """The series that a command line names; ``options`` are keywords of ``load_scan``."""
 
-    path: Path
+    paths: tuple[Path, ...]
     options: dict[str, Any]
 
     def load(self, *, mask: Path | None = None, sigma_map: Path | None = None) -> "Scan":
         from nsht.formats.load_scan import load_scan
 
-        return load_scan(self.path, mask=mask, sigma_map=sigma_map, **self.options)
+        return load_scan(self.paths, mask=mask, sigma_map=sigma_map, **self.options)
 
 
 def scan_options(*, required: bool = True) -> Callable[[Command], Command]:
-    """Add SCAN and its options. The command gets them as ``source``, or None with no SCAN."""
+    """Add SCAN... and its options. The command gets them as ``source``, or None with no SCAN."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gather(scan: Path | None, **values: Any) -> Any:
+        def gather(scan: tuple[Path, ...], **values: Any) -> Any:
             options = {name: values.pop(name) for name in SCAN_OPTIONS}
-            return command(source=None if scan is None else ScanArgument(scan, options), **values)
+            for name in ("bval", "bvec", "grad", "series"):
+                options[name] = options[name] or None
+            return command(source=ScanArgument(scan, options) if scan else None, **values)
 
         decorated: Command = gather
         for name, details in reversed(SCAN_OPTIONS.items()):
             decorated = click.option(f"--{name.replace('_', '-')}", **details)(decorated)
-        return click.argument("scan", type=_FILE, required=required)(decorated)
+        return click.argument("scan", type=_FILE, nargs=-1, required=required)(decorated)
 
     return decorate

@@ -1,10 +1,14 @@
 """The corrections in their order: a scan's calibration in, the corrected scan's out."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from nsht.calibration.calibration import Calibration
-from nsht.corrections.volumes import mend_volumes
+from nsht.corrections.repair import plan_repair
+from nsht.corrections.volumes import with_predictions
+from nsht.errors import NSHTError
 from nsht.work import Work
 
 
@@ -28,24 +32,45 @@ class Choices:
         return 0.7 if self.align else 0.0
 
 
+def volume_numbers(value: Any) -> tuple[int, ...]:
+    """What a user gave for ``exclude_volumes``, checked and in order."""
+    listed = () if value is None else tuple(value) if isinstance(value, Iterable) else (value,)
+    for volume in listed:
+        if not isinstance(volume, Integral) or isinstance(volume, bool) or int(volume) < 0:
+            raise NSHTError(f"Volumes are named by whole numbers from 0, not {value!r}.")
+    return tuple(sorted(set(map(int, listed))))
+
+
 def apply_corrections(calibration: Calibration, choices: Choices, work: Work) -> Calibration:
     """The calibration of the corrected scan, whose ``corrections`` record what was done.
 
     The scan that came in is never changed. The corrected one has the same grid, and its volumes
     keep their numbers: one that is left out stays, as a volume of no shell. It is the very same
     scan if nothing had to change. The record has plain values for each step, or None for a step
-    that was not chosen, and the steps' ``warnings``.
+    that was not chosen, and the steps' ``warnings``. Bad volumes are named even if not repaired.
     """
-    record: dict[str, Any] = {"volumes": None, "gains": None, "alignment": None, "warnings": []}
-    scan, record["volumes"] = mend_volumes(calibration.scan, choices.exclude_volumes)
-    calibration = calibration.of(scan)
+    given = calibration.scan
+
+    def owned() -> bool:
+        """Whether the voxels are a step's float32 copy, in which the next may work."""
+        return calibration.scan.data is not given.data
+
+    repair = plan_repair(calibration, choices.exclude_volumes, choices.repair)
+    record: dict[str, Any] = {**repair.record(), "alignment": None}
+    record["warnings"] = list(repair.warnings())
+    calibration = calibration.of(repair.carried_out(given, work.part(0, 0.02)))
     if choices.align:
         from nsht.corrections.alignment import align
 
-        scan, alignment = align(calibration, work)
+        scan, alignment = align(calibration, work.part(0.02, 0.98), overwrite=owned())
         record["alignment"] = alignment.to_dict()
         if alignment.outcome == "untrusted":
             record["warnings"].append(alignment.reason)
+        calibration = calibration.of(scan)
+    if repair.predicted:
+        scan = with_predictions(
+            calibration, given.gradients, repair.predicted, work.part(0.98, 1), owned()
+        )
         calibration = calibration.of(scan)
     work.report(1)
     return calibration.recording(record)

@@ -1,6 +1,5 @@
 """DICOM folders, zips and files, converted by dcm2niix in a private temporary folder."""
 
-import json
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nsht.errors import MissingPackageError, NSHTError, require
+from nsht.formats.acquisition import Acquisition, read_details
 from nsht.formats.dicom_log import ConversionLog
 from nsht.formats.images import read_stored
 from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
@@ -34,8 +34,8 @@ class SeriesChoiceError(NSHTError):
         self.choices = tuple(choices)
 
 
-def read_dicom(path: Path, series: str | int | None = None) -> StoredImage:
-    """The one diffusion series, or the chosen one. A single file stands for its folder."""
+def read_dicom(path: Path, series: Sequence[str | int] = ()) -> dict[str, StoredImage]:
+    """The one diffusion series, or those chosen, by number. A single file stands for its folder."""
     program = _converter()
     try:
         with tempfile.TemporaryDirectory(prefix="nsht-") as scratch:
@@ -47,26 +47,35 @@ def read_dicom(path: Path, series: str | int | None = None) -> StoredImage:
                 log = _convert(program, _unpack(path, Path(scratch, "dicom")), converted, depth=1)
             else:
                 log = _convert(program, path.parent, converted, depth=0)
-            chosen = _choose(path, _diffusion_series(path, converted, log), series)
+            found = _diffusion_series(path, converted, log)
+            chosen = [_choose(path, found, each) for each in _listed(series, found)]
             lost = log.lost_series([image.stem for image in converted.glob("*.nii")])
-            image = _read_converted(path, chosen)
-            bvals = parse_bvals(read_text(chosen.with_suffix(".bval")))
-            bvecs = parse_bvecs(read_text(chosen.with_suffix(".bvec")))
+            return {
+                image.stem: _read_series(path, image, log, bool(lost and not series))
+                for image in chosen
+            }
     except OSError as error:
         raise NSHTError(
             f"Cannot convert {path}: {error.strerror or error}. Check that it can be read, and "
             f"that there is room in {tempfile.gettempdir()}."
         ) from error
+
+
+def _read_series(path: Path, chosen: Path, log: ConversionLog, another_lost: bool) -> StoredImage:
+    image = _read_converted(path, chosen)
+    bvals = parse_bvals(read_text(chosen.with_suffix(".bval")))
+    bvecs = parse_bvecs(read_text(chosen.with_suffix(".bvec")))
     if image.data.shape[3:] != bvals.shape:
         raise _incomplete(path, chosen.stem)
     notes = log.concerns(chosen.stem, image.data.shape)
-    if lost and series is None:
+    if another_lost:
         notes.append(
             "Another diffusion series is incomplete or damaged, and was left out. Check that the "
             "series that was read is the one you want."
         )
     table = (bvals, fsl_to_world(bvecs, image.affine))
-    return replace(image, table=table, warnings=(*image.warnings, *notes))
+    acquisition = Acquisition.of(read_details([chosen.with_suffix(".json")]), image.affine)
+    return replace(image, table=table, warnings=(*image.warnings, *notes), acquisition=acquisition)
 
 
 def _incomplete(path: Path, series: str) -> NSHTError:
@@ -187,11 +196,14 @@ def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str,
 
 
 def _description(image: Path) -> str:
-    try:
-        details = json.loads(read_text(image.with_suffix(".json")), strict=False)
-    except (NSHTError, ValueError):
-        details = {}
+    details = read_details([image.with_suffix(".json")])
     return str(details.get("SeriesDescription") or details.get("ProtocolName") or "diffusion")
+
+
+def _listed(series: Sequence[str | int], found: dict[str, Path]) -> list[str | None]:
+    """Numbers may come with commas between them, but a label may hold a comma of its own."""
+    parts = ([text] if text in found else text.split(",") for text in map(str, series))
+    return [part.strip() for several in parts for part in several] or [None]
 
 
 def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Path:
@@ -205,7 +217,7 @@ def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Pat
     fault = "several diffusion series" if series is None else f"no diffusion series {series!r}"
     raise SeriesChoiceError(
         Message(
-            f"{path} holds {fault}. To choose by number, ",
+            f"{path} holds {fault}. To choose one by number, or several to join, ",
             Remedy("series"),
             f": {'; '.join(found)}.",
         ),

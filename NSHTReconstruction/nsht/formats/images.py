@@ -89,17 +89,26 @@ def read_on_grid(path: PathLike, shape: tuple[int, ...], affine: Array, role: st
     data, own_affine = read_image(path)
     if data.ndim != 3:
         raise NSHTError(f"The {role} {path} has {data.shape[3]} volumes. It must have one.")
-    to_own = np.linalg.solve(own_affine, affine)[:3]
-    steps = np.round(to_own[:, :3])
-    order = np.abs(steps).argmax(axis=0)
-    if np.array_equal(steps.T @ steps, np.eye(3)) and tuple(np.take(data.shape, order)) == shape:
-        origin = np.where(steps.sum(axis=1) < 0, np.subtract(data.shape, 1), 0)
-        drift = np.abs(to_own[:, :3] - steps) @ shape + np.abs(to_own[:, 3] - origin)
-        if drift.max() <= _GRID_TOLERANCE:
-            backwards = np.flatnonzero(steps.sum(axis=0) < 0)
-            return np.flip(data.transpose(order), tuple(backwards))
+    if (view := onto_grid(data, own_affine, shape, affine)) is not None:
+        return view
     if data.shape == shape:
         fault = "has the scan's shape but lies elsewhere in space"
     else:
         fault = f"has shape {data.shape} but the scan has {shape}"
     raise NSHTError(f"The {role} {path} {fault}. Resample it onto the scan's grid.")
+
+
+def onto_grid(
+    data: Array, own_affine: Array, shape: tuple[int, ...], affine: Array
+) -> Array | None:
+    """A view of ``data`` (i, j, k, ...) in a grid's voxel order; None if it has other voxels."""
+    to_own = np.linalg.solve(own_affine, affine)[:3]
+    steps = np.round(to_own[:, :3])
+    order = np.abs(steps).argmax(axis=0)
+    if np.array_equal(steps.T @ steps, np.eye(3)) and tuple(np.take(data.shape, order)) == shape:
+        origin = np.where(steps.sum(axis=1) < 0, np.subtract(data.shape[:3], 1), 0)
+        drift = np.abs(to_own[:, :3] - steps) @ shape + np.abs(to_own[:, 3] - origin)
+        if drift.max() <= _GRID_TOLERANCE:
+            backwards = np.flatnonzero(steps.sum(axis=0) < 0)
+            return np.flip(data.transpose(*order, *range(3, data.ndim)), tuple(backwards))
+    return None

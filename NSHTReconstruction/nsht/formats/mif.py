@@ -8,6 +8,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
+from nsht.formats.acquisition import Acquisition
 from nsht.formats.compression import read_start
 from nsht.formats.opening import reading
 from nsht.formats.text import decode_text
@@ -52,6 +53,7 @@ def read_mif(path: Path, *, mapped: bool = False) -> StoredImage:
             "Write it again with mrconvert."
         ) from error
     affine = checked_affine(path, affine)
+    acquisition = Acquisition.of({key: lines[-1] for key, lines in keys.items() if lines}, affine)
     axes = np.argsort(ranks)
     data = _read_data(
         path if name == "." else path.parent / name,
@@ -75,6 +77,7 @@ def read_mif(path: Path, *, mapped: bool = False) -> StoredImage:
         slope,
         intercept,
         None if scheme is None else (scheme[:, 3], scheme[:, :3]),
+        acquisition=acquisition,
     )
 
 

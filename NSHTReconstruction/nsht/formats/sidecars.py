@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,21 +32,34 @@ def find_own(image: Path, kind: str) -> Path | None:
 
 def find_inherited(image: Path, kind: str) -> Path | None:
     """The nearest "bval" or "bvec" file that applies to the image by BIDS's inheritance rule."""
+    for fitting in _applicable(image, kind):
+        closest = max(fitting.values())
+        return _only([path for path in fitting if fitting[path] == closest], image, kind)
+    return None
+
+
+def find_details(image: Path) -> list[Path]:
+    """The JSON files that describe the image, from the most general to its own."""
+    levels = [sorted(fitting, key=fitting.__getitem__) for fitting in _applicable(image, "json")]
+    own = _matching(image.parent, rf"{re.escape(_folded(image_stem(image)))}\.json")
+    return list(dict.fromkeys(path for paths in (*reversed(levels), own) for path in paths))
+
+
+def _applicable(image: Path, ending: str) -> Iterator[dict[Path, int]]:
+    """Folder by folder upwards, the files that a BIDS image inherits, and their entities' count."""
     *entities, suffix = _folded(image_stem(image)).split("_")
     if suffix != "dwi" or not entities or not entities[0].startswith("sub-"):
-        return None
+        return
     # Links are not followed: in a DataLad dataset they lead out of the BIDS tree.
     folders = list(image.absolute().parents)[:_BIDS_DEPTH]
     roots = [(folder / "dataset_description.json").exists() for folder in folders]
     for folder in folders[: roots.index(True) + 1 if any(roots) else 1]:
         named = {
             path: set(_folded(path.name).split("_")[:-1])
-            for path in _matching(folder, rf"(.*_)?dwi\.{kind}")
+            for path in _matching(folder, rf"(.*_)?dwi\.{ending}")
         }
         if fitting := {path: len(own) for path, own in named.items() if own <= set(entities)}:
-            closest = max(fitting.values())
-            return _only([path for path in fitting if fitting[path] == closest], image, kind)
-    return None
+            yield fitting
 
 
 def find_shared(image: Path, kind: str) -> Path | None:

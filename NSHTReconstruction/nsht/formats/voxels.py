@@ -12,6 +12,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
+from nsht.formats.acquisition import Acquisition
 from nsht.formats.compression import (
     BLOCK_BYTES,
     HIGHEST_RATIO,
@@ -43,6 +44,7 @@ class StoredImage:
     intercept: float = 0.0
     table: tuple[Array, Array] | None = None
     warnings: tuple[str, ...] = ()
+    acquisition: Acquisition | None = None
 
 
 def read_voxels(

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from nsht.arguments import public
-from nsht.corrections.chain import Choices
+from nsht.corrections.chain import Choices, volume_numbers
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.sampling.directions import HIGHEST_LMAX
@@ -69,7 +69,7 @@ class Settings:
             "denoise": bool(self.denoise),
             "coils": _coils(self.coils),
             "outputs": _outputs(self.outputs),
-            "exclude_volumes": _volumes(self.exclude_volumes),
+            "exclude_volumes": volume_numbers(self.exclude_volumes),
         }
         if self.lmax is not None:
             limits = tuple(map(_band_limit, _several("L", self.lmax)))
@@ -118,14 +118,6 @@ def _word(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 def _switched_on(switch: str, by_default: bool) -> bool:
     return by_default if switch == "auto" else switch == "on"
-
-
-def _volumes(value: Any) -> tuple[int, ...]:
-    listed = () if value is None else tuple(value) if isinstance(value, Iterable) else (value,)
-    for volume in listed:
-        if not isinstance(volume, Integral) or isinstance(volume, bool) or int(volume) < 0:
-            raise NSHTError(f"Volumes are named by whole numbers from 0, not {value!r}.")
-    return tuple(sorted(set(map(int, listed))))
 
 
 def _number(name: str, value: Any, alternatives: str = "") -> float:

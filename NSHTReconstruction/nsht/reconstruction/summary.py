@@ -4,6 +4,7 @@ from typing import Any
 
 from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
+from nsht.corrections.repair import plan_repair
 from nsht.corrections.wording import correction_lines
 from nsht.messages import counted
 from nsht.reconstruction.settings import Settings
@@ -36,7 +37,8 @@ def summary_of(calibration: Calibration, settings: Settings) -> dict[str, Any]:
     scan, fix, match = calibration.scan, calibration.table_fix, plan.match
     sigma = calibration.sigma(settings.sigma, settings.coils)
     doubts = sigma.doubts(calibration.noise_level(settings.coils))
-    warnings = [*scan.warnings, *plan.warnings, *doubts]
+    faults = plan_repair(calibration, (), applied=False).warnings("found")
+    warnings = [*scan.warnings, *faults, *plan.warnings, *doubts]
     if fix:
         warnings.append(fix.message)
     return {
