@@ -2,10 +2,11 @@ cmake_minimum_required(VERSION 3.28.0...3.28.0 FATAL_ERROR)
 
 project(NSHTReconstruction)
 
-# Packaging for the Extensions Manager needs public addresses, which whoever publishes it gives.
-set(EXTENSION_HOMEPAGE "" CACHE STRING "The address of the README")
-set(EXTENSION_ICONURL "" CACHE STRING "The address of Resources/NSHTReconstruction.png")
-set(EXTENSION_SCREENSHOTURLS "" CACHE STRING "The address of Resources/Screenshots/module.png")
+# Whoever publishes the extension fills in these three addresses; see CONTRIBUTING.md. The Extensions
+# Index reads this file as text, so each must stay one plain string.
+set(EXTENSION_HOMEPAGE "")
+set(EXTENSION_ICONURL "")
+set(EXTENSION_SCREENSHOTURLS "")
 set(EXTENSION_CONTRIBUTORS "The NSHTReconstruction contributors")
 # Slicer would cut the description at a semicolon.
 set(EXTENSION_DESCRIPTION "Fibre orientations from diffusion MRI: drag a box to see ODF glyphs, and design minimum-sample protocols. For research use, and not a medical device.")

@@ -18,8 +18,9 @@ def need_slicer_core():
     """Skip the calling test module where Slicer's libraries cannot be had."""
     if importlib.util.find_spec("slicer_core") and importlib.util.find_spec("PySide6"):
         return
-    if sys.platform == "linux" and platform.machine() != "x86_64":
-        pytest.skip("slicer-core has no wheel for Linux on ARM", allow_module_level=True)
+    built_for = ("linux", "x86_64"), ("darwin", "arm64"), ("win32", "AMD64")
+    if (sys.platform, platform.machine()) not in built_for:
+        pytest.skip("slicer-core has no wheel for this platform", allow_module_level=True)
     if os.environ.get("NSHT_NO_SKIPS"):
         pytest.fail("the 'gui' extra is not installed")
     pytest.skip("the 'gui' extra is not installed", allow_module_level=True)

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import nsht
+
 ROOT = Path(__file__).resolve().parents[1]
 MODULE = ROOT / "NSHTReconstruction"
 
@@ -17,3 +19,13 @@ def test_the_package_has_our_licence_and_a_description_that_slicer_keeps_whole()
     values = dict(re.findall(r"set\(EXTENSION_(\w+) (.*)\)", (ROOT / "CMakeLists.txt").read_text()))
     assert "not a medical device" in values["DESCRIPTION"].split(";")[0]
     assert (ROOT / Path(values["LICENSE_FILE"]).name).is_file()
+
+
+def test_the_addresses_are_plain_strings_as_the_extensions_index_needs():
+    text = (ROOT / "CMakeLists.txt").read_text()
+    for name in "HOMEPAGE", "ICONURL", "SCREENSHOTURLS":
+        assert re.search(rf'^set\(EXTENSION_{name} "[^"]*"\)$', text, re.M)
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {nsht.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

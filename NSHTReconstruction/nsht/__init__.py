@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from nsht.scan.scan import Scan
     from nsht.scan.simulated import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CancelledError",
     "GradientTable",

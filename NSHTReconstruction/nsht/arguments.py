@@ -51,7 +51,7 @@ def public(target: _Public) -> _Public:
             return target(*arguments, **keywords)
         except NSHTError as error:
             if remedies := error.message.remedies:
-                vars(error)["__notes__"] = [f"In Python, {' or '.join(map(in_python, remedies))}."]
+                vars(error)["__notes__"] = [f"In Python: {' or '.join(map(in_python, remedies))}"]
             raise
         except _SYMPTOMS as error:
             if fault := _fault(target, arguments, keywords):

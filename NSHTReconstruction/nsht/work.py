@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import TypeVar
 
 import numpy as np
@@ -24,6 +23,13 @@ def default_threads(jobs: int = 1) -> int:
     """The threads for each of ``jobs`` runs that share the cores this process may use."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return max(1, min(cores // jobs, MOST_THREADS))
+
+
+def thread_count(threads: int | None) -> int:
+    """The number that was asked for, or the default."""
+    if threads is not None and not threads >= 1:
+        raise NSHTError(f"The number of threads must be 1 or more, not {threads!r}.")
+    return int(threads or default_threads())
 
 
 @dataclass(frozen=True)
@@ -78,13 +84,12 @@ def working(
     cancel: threading.Event | None = None,
 ) -> Iterator[Work]:
     """A run's ``Work``, by default on every core, with BLAS confined to one thread meanwhile."""
-    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
-        raise NSHTError(f"The number of threads must be 1 or more, not {threads!r}.")
+    count = thread_count(threads)
     try:
         from threadpoolctl import threadpool_limits
     except ImportError:
         # BLAS keeps its own threads, and ours would compete with them.
-        yield Work(threads or 1, progress, cancel)
+        yield Work(count if threads else 1, progress, cancel)
     else:
         with threadpool_limits(1, "blas"):
-            yield Work(threads or default_threads(), progress, cancel)
+            yield Work(count, progress, cancel)

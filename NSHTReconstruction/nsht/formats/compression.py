@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from types import ModuleType
 from typing import BinaryIO
 
-from nsht.work import MOST_THREADS, default_threads
+from nsht.work import MOST_THREADS, thread_count
 
 GZIP_MAGIC = b"\x1f\x8b"
 # Deflate cannot shrink anything by more than this.
@@ -99,7 +99,7 @@ def write_gzip(stream: BinaryIO, pieces: Iterable[bytes | memoryview], threads: 
         deflater = codec.compressobj(1, zlib.DEFLATED, -15)
         return bytes(deflater.compress(block) + deflater.flush(codec.Z_SYNC_FLUSH))
 
-    threads = min(threads or default_threads(), MOST_THREADS)
+    threads = min(thread_count(threads or None), MOST_THREADS)
     checksum = length = 0
     waiting: deque[Future[bytes]] = deque()
     stream.write(_GZIP_HEADER)

@@ -1,5 +1,6 @@
 """A diffusion scan in memory."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -41,7 +42,10 @@ class Scan:
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
         object.__setattr__(self, "affine", np.array(self.affine, dtype=float))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
         check_image(self.data, self.affine)
+        if not (math.isfinite(self.slope) and math.isfinite(self.intercept)):
+            raise NSHTError("The scan's slope and intercept must be finite numbers.")
         self._check_gradients()
         for name, image in (("mask", self.mask), ("noise map", self.sigma_map)):
             if image is not None and np.shape(image) != self.shape:
@@ -52,7 +56,7 @@ class Scan:
 
     def _check_gradients(self) -> None:
         table = self.gradients
-        if len(table) != self.data.shape[3]:
+        if len(table.bvals) != self.data.shape[3]:
             raise NSHTError(
                 f"The image has {self.data.shape[3]} volumes but the gradient table has "
                 f"{len(table)} entries. Check that they belong to the same scan."
