@@ -1,7 +1,10 @@
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -59,3 +62,36 @@ def test_scans_unlike_the_rest_come_first_and_say_why():
     assert texts.count("The SNR is well below the cohort's median of 30.") == 2
     assert texts.count("Most scans have other shells: 45 at b=4000.") == 2
     assert (texts.count("12.5"), texts.count("unknown")) == (4, 2)
+
+
+def corrected(name, moved=(), outcome="aligned", bad=(), lost=()):
+    scan = done(name)
+    alignment = {"outcome": outcome, "reason": "", "lost_slices": lost}
+    alignment |= dict.fromkeys(("movement_mm", "rotation_degrees", "eddy_mm"), moved)
+    volumes = [{"volume": volume, "fault": "blank", "action": "left out"} for volume in bad]
+    gains = {"steps": [], "drift_percent": 0}
+    scan.report["corrections"] = {"volumes": volumes, "gains": gains, "alignment": alignment}
+    return scan
+
+
+def test_the_worst_come_first_in_the_table_and_below_it():
+    scans = [
+        done("uncorrected"),
+        corrected("slight", [0, 0.4, 0.2]),
+        corrected("blank", outcome="still", bad=[1]),
+        corrected("restless", [0, 2, 5.5], lost=[[2, 7]]),
+        corrected("hopeless", outcome="untrusted"),
+    ]
+    names = {scan.source.name for scan in scans}
+    texts = [text.strip() for text in Parsed(quality_page(scans)).texts]
+    order = ["hopeless", "restless", "blank", "slight", "uncorrected"]
+    assert [text for text in texts if text in names] == 2 * order
+    assert {"5.5 mm", "1 bad volume", "Volume 2: 1 lost slice"} <= set(texts)
+
+
+def test_the_plot_is_to_scale_and_skips_a_volume_that_was_not_measured():
+    page = quality_page([corrected("a", [0, 0, 1, 4], bad=[1])])
+    line = re.findall(r'<polyline class="head" points="([^"]*)"', page)[-1]
+    x, y = np.array([point.split(",") for point in line.split()], float).T
+    assert (x - x[0]) / np.ptp(x) == pytest.approx([0, 2 / 3, 1], abs=0.01)
+    assert (y[0] - y) / np.ptp(y) == pytest.approx([0, 1 / 4, 1], abs=0.01)

@@ -14,6 +14,7 @@ from nsht.cohort.page import quality_page
 from nsht.cohort.runners import Answer, Runner, run_locally
 from nsht.errors import NSHTError
 from nsht.formats.atomic import write_file
+from nsht.reconstruction.settings import Settings
 
 _PAGE_SECONDS = 10
 
@@ -79,8 +80,8 @@ def _concluded(job: Job, answer: Answer) -> Outcome:
 
 
 def _bystander(job: Job) -> Outcome:
-    """How a scan stands that was not asked for. Another's table fix says nothing about it."""
-    outcome = _standing(job, ignored=job.recipe.reading)
+    """How a scan stands that was not asked for. What mends another says nothing about it."""
+    outcome = _standing(job, ignored=(*job.recipe.reading, "exclude_volumes"))
     if outcome.status is Status.WAITING and (message := derivatives.recorded_failure(job)):
         return Outcome(job.source, Status.FAILED, message=message)
     return outcome
@@ -95,14 +96,14 @@ def _standing(job: Job, ignored: Collection[str] = ()) -> Outcome:
     if report is None:
         return Outcome(job.source, Status.WAITING)
     saved = report["batch"]["fingerprint"]
-    # An option that a later version adds must not put every earlier result out of date.
+    # A setting that a later version adds puts an earlier result out of date only if it is given.
     changed = [
         key
-        for key, value in saved["options"].items()
+        for key, value in (Settings().to_dict() | saved["options"]).items()
         if key not in ignored and wanted["options"].get(key) != value
     ]
     changed += [
-        f"the {'image' if role == 'path' else role} file"
+        f"the {role.replace('path', 'image')} file"
         for role in saved["inputs"] | wanted["inputs"]
         if saved["inputs"].get(role) != wanted["inputs"].get(role)
     ]

@@ -1,10 +1,12 @@
 """The diffusion scans of a BIDS dataset, and the gradient tables that they inherit."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from nsht.cohort.multipart import common_name, joinable
 from nsht.errors import NSHTError
 from nsht.formats.sidecars import find_inherited, find_own
 
@@ -14,18 +16,28 @@ _NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
 
 @dataclass(frozen=True)
 class BidsScan:
-    """One scan: ``folder`` is relative to ``root``, and ``name`` is all before "_dwi.nii"."""
+    """One scan: ``folder`` is relative to ``root``, and ``name`` is all before "_dwi.nii".
+
+    A scan of several series has their names as ``parts``, and is itself named for what those have
+    in common. ``warnings`` say why a series was kept apart from others.
+    """
 
     root: Path
     folder: Path
     name: str
+    parts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def subject(self) -> str:
         return self.folder.parts[0]
 
+    def series(self) -> list[dict[str, Path]]:
+        """Each series' ``path``, ``bval`` and ``bvec``, as ``load_scan`` names them."""
+        return [replace(self, name=name).files() for name in self.parts or [self.name]]
+
     def files(self) -> dict[str, Path]:
-        """The image's ``path``, ``bval`` and ``bvec``, as ``load_scan`` names them."""
+        """Those files, of a scan that has one series."""
         files = {"path": self._image()}
         for kind in ("bval", "bvec"):
             table = find_own(files["path"], kind) or find_inherited(files["path"], kind)
@@ -55,7 +67,7 @@ def find_scans(root: Path) -> list[BidsScan]:
     if not root.is_dir():
         raise NSHTError(f"{root} is not a folder. Name the top of a BIDS dataset.")
     sources = {
-        BidsScan(root, folder.relative_to(root), match[1])
+        BidsScan(root, folder.relative_to(root), match[1]): path
         for folder in (*root.glob("sub-*/dwi"), *root.glob("sub-*/ses-*/dwi"))
         for path in folder.glob("*")
         if (match := _IMAGE.fullmatch(path.name)) and _NOT_MAGNITUDE.isdisjoint(match[1].split("_"))
@@ -64,7 +76,21 @@ def find_scans(root: Path) -> list[BidsScan]:
         raise NSHTError(
             f"{root} holds no sub-*/[ses-*/]dwi/sub-*_dwi.nii[.gz]. Name the top of a BIDS dataset."
         )
-    return sorted(sources, key=_counting_order)
+    folders: dict[Path, dict[str, Path]] = defaultdict(dict)
+    for source in sorted(sources, key=_counting_order):
+        folders[source.folder][source.name] = sources[source]
+    scans = (scan for folder, images in folders.items() for scan in _scans_of(root, folder, images))
+    return sorted(scans, key=_counting_order)
+
+
+def _scans_of(root: Path, folder: Path, images: dict[str, Path]) -> list[BidsScan]:
+    groups = joinable(images)
+    uses = Counter([*images, *(common_name(names) for names in groups if len(names) > 1)])
+    scans = []
+    for names, warnings in groups.items():
+        name = common_name(names) if uses[common_name(names)] == 1 else names[0]
+        scans.append(BidsScan(root, folder, name, names if len(names) > 1 else (), warnings))
+    return scans
 
 
 def of_participants(sources: Sequence[BidsScan], labels: Sequence[str]) -> list[BidsScan]:

@@ -41,7 +41,13 @@ class Job:
     threads: int = 1
 
     def files(self) -> dict[str, Path]:
-        return self.source.files() | self.recipe.files
+        """Every input by its role, such as "bval", or "series 2 bval" for a later series."""
+        series = {
+            role if number == 1 else f"series {number} {role}": path
+            for number, files in enumerate(self.source.series(), 1)
+            for role, path in files.items()
+        }
+        return series | self.recipe.files
 
     def fingerprint(self) -> dict[str, Any]:
         """All that decides the result, as it comes back from JSON."""

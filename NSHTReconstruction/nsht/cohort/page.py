@@ -12,26 +12,35 @@ from urllib.parse import quote
 
 from nsht import __version__
 from nsht.cohort.outcome import Outcome, Status, tally
+from nsht.cohort.plots import movement, movement_plot, sparkline
+from nsht.corrections.wording import correction_lines
+from nsht.messages import counted
 from nsht.reconstruction.summary import METHOD_NAMES
 
 _LOW_SNR_FRACTION = 0.6
 _FEWEST_TO_COMPARE = 3
 _B_ROUNDING = 50
+# What counts as much as a movement of one voxel, in putting the worst first.
+_BAD_VOLUMES, _LOST_SLICES, _REMARKS = 1, 10, 1
+# Movement that could not be corrected is worse than this many voxels of any that was.
+_UNCORRECTED_VOXELS = 5
 
 
 def quality_page(outcomes: Sequence[Outcome]) -> str:
-    """An overview with the scans that need attention first, then each scan's pictures."""
+    """An overview, then each scan's plot and pictures; in both the worst come first."""
     reports = [outcome.report for outcome in outcomes if outcome.report]
     norm = _CohortNorm(reports)
     entries = [
         (number, outcome, _remarks(outcome, norm)) for number, outcome in enumerate(outcomes, 1)
     ]
-    by_urgency = sorted(entries, key=lambda entry: (not entry[1].message, not entry[2]))
+    entries.sort(key=lambda entry: (not entry[1].message, -_concern(entry[1], entry[2])))
+    # One scale for all, so that a glance down the table compares them.
+    top = max([1.0, *(_furthest(report) for report in reports)])
     template = files("nsht.cohort").joinpath("page.html").read_text(encoding="utf-8")
     return Template(template).substitute(
         version=escape(__version__),
         tally=escape(tally(outcomes)),
-        rows="\n".join(_row(*entry) for entry in by_urgency),
+        rows="\n".join(_row(*entry, top) for entry in entries),
         sections="\n".join(_section(*entry) for entry in entries),
     )
 
@@ -68,7 +77,49 @@ def _remarks(outcome: Outcome, norm: _CohortNorm) -> list[str]:
     remarks = [outcome.message] if outcome.message else []
     if outcome.report:
         remarks += [*outcome.report["warnings"], *norm.departures(outcome.report)]
+        if _voxels_moved(outcome.report) > 1:
+            remarks.append("The head moved by more than a voxel. Check the pictures.")
     return remarks
+
+
+def _furthest(report: dict[str, Any]) -> float:
+    return max(movement(report).values(), default=0.0)
+
+
+def _voxels_moved(report: dict[str, Any]) -> float:
+    return float(_furthest(report) / statistics.mean(report["batch"]["voxel_size"]))
+
+
+def _repairs(report: dict[str, Any]) -> tuple[int, int]:
+    """How many volumes were bad, and how many slices lost."""
+    record = report.get("corrections") or {}
+    bad = [entry for entry in record.get("volumes", ()) if entry["fault"] != "excluded"]
+    return len(bad), len((record.get("alignment") or {}).get("lost_slices", ()))
+
+
+def _outcome_of_alignment(report: dict[str, Any]) -> str | None:
+    return ((report.get("corrections") or {}).get("alignment") or {}).get("outcome")
+
+
+def _concern(outcome: Outcome, remarks: Sequence[str]) -> float:
+    concern = len(remarks) / _REMARKS
+    if report := outcome.report:
+        volumes, slices = _repairs(report)
+        concern += _voxels_moved(report) + volumes / _BAD_VOLUMES + slices / _LOST_SLICES
+        concern += _UNCORRECTED_VOXELS * (_outcome_of_alignment(report) == "untrusted")
+    return concern
+
+
+def _movement_cell(report: dict[str, Any], top: float) -> str:
+    if moved := movement(report):
+        return f"{_furthest(report):.1f} mm{sparkline(moved, top)}"
+    words = {"still": "still", "too small": "not measured"}
+    return words.get(_outcome_of_alignment(report) or "", "not corrected")
+
+
+def _repairs_cell(report: dict[str, Any]) -> str:
+    counts = zip(_repairs(report), ("bad volume", "lost slice"), strict=True)
+    return "<br>".join(counted(count, noun) for count, noun in counts if count)
 
 
 def _noise(report: dict[str, Any]) -> tuple[str, str]:
@@ -85,12 +136,14 @@ def _list(remarks: Sequence[str]) -> str:
     return f"<ul>{items}</ul>" if items else ""
 
 
-def _row(number: int, outcome: Outcome, remarks: Sequence[str]) -> str:
+def _row(number: int, outcome: Outcome, remarks: Sequence[str], top: float) -> str:
     report = outcome.report
+    corrections = (_movement_cell(report, top), _repairs_cell(report)) if report else ("", "")
     figures = (_protocol(report), *_noise(report)) if report else ("", "", "")
     cells = (
         f'<a href="#scan-{number}">{escape(outcome.source.name)}</a>',
         _badge(outcome.status),
+        *corrections,
         *map(escape, figures),
         _list(remarks),
     )
@@ -100,7 +153,9 @@ def _row(number: int, outcome: Outcome, remarks: Sequence[str]) -> str:
 def _section(number: int, outcome: Outcome, remarks: Sequence[str]) -> str:
     parts = [f"<h2>{escape(outcome.source.name)} {_badge(outcome.status)}</h2>", _list(remarks)]
     if report := outcome.report:
-        parts += [f"<p>{escape(_description(report))}</p>", '<div class="pictures">']
+        done = "".join(f"{escape(line)}. " for line in correction_lines(report.get("corrections")))
+        parts += [f"<p>{escape(_description(report))}</p>", f"<p>{done}</p>"]
+        parts += [movement_plot(report), '<div class="pictures">']
         for plane, name in report["batch"]["pictures"].items():
             link = quote(os.fsencode((outcome.source.folder / name).as_posix()))
             image = f'<img src="{link}" alt="Glyphs, {escape(plane)}" loading="lazy">'

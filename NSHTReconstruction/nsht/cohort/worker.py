@@ -29,7 +29,10 @@ def process(job: Job) -> derivatives.Report:
     # Taken first: an input that changes during the run must look changed afterwards.
     fingerprint = job.fingerprint()
     settings = job.recipe.settings
-    scan = load_scan(**job.files(), **job.recipe.reading)  # type: ignore[arg-type]
+    series = job.source.series()
+    files = {role: [each[role] for each in series] for role in series[0]} | job.recipe.files
+    scan = load_scan(**files, **job.recipe.reading)  # type: ignore[arg-type]
+    scan = replace(scan, warnings=(*job.source.warnings, *scan.warnings))
     for_picture = ("baseline",) if set(GLYPHS) & set(settings.outputs) else ("baseline", "odf")
     with working(job.threads) as work:
         outputs = (*settings.outputs, *for_picture)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.acquisition import Acquisition
 from nsht.formats.images import onto_grid
@@ -33,42 +32,42 @@ def join_series(series: Sequence[Series], assemble: Callable[[StoredImage], Scan
     """
     for each in series:
         check_image(each.image.data, each.image.affine)
-    views = [_on_grid_of(series[0], each) for each in series]
     for one, other in itertools.combinations(series, 2):
-        if why := _difference(one.image.acquisition, other.image.acquisition):
-            raise _refusal(one, other, why)
+        if why := obstacle(one.image, other.image):
+            raise NSHTError(f"{one.name} and {other.name} should not be joined: {why}")
     images = [each.image for each in series]
-    edges = np.cumsum([0, *(view.shape[3] for view in views)]).tolist()
-    data = np.empty((*views[0].shape[:3], edges[-1]), np.float32, order="F")
+    shape, affine = images[0].data.shape[:3], images[0].affine
+    edges = np.cumsum([0, *(image.data.shape[3] for image in images)]).tolist()
+    data = np.empty((*shape, edges[-1]), np.float32, order="F")
     with np.errstate(over="ignore", invalid="ignore"):
-        for image, view, (start, end) in zip(images, views, itertools.pairwise(edges), strict=True):
-            part = data[..., start:end]
+        for image, (start, end) in zip(images, itertools.pairwise(edges), strict=True):
+            part, view = data[..., start:end], onto_grid(image.data, image.affine, shape, affine)
+            assert view is not None
             np.multiply(view, np.float32(image.slope), out=part, casting="unsafe")
             part += np.float32(image.intercept)
     bvals, vectors = map(np.concatenate, zip(*(i.table for i in images if i.table), strict=True))
     warnings = tuple(dict.fromkeys(note for image in images for note in image.warnings))
-    joined = StoredImage(data, images[0].affine, table=(bvals, vectors), warnings=warnings)
+    joined = StoredImage(data, affine, table=(bvals, vectors), warnings=warnings)
     # The table is read twice, because the signal that it is read from depends on the gains.
-    notes = match_series(data, joined.affine, assemble(joined).gradients, edges[1:-1])
+    notes = match_series(data, affine, assemble(joined).gradients, edges[1:-1])
     return assemble(replace(joined, warnings=(*notes, *warnings)))
 
 
-def _on_grid_of(first: Series, other: Series) -> Array:
-    shape, image = first.image.data.shape[:3], other.image
-    view = onto_grid(image.data, image.affine, shape, first.image.affine)
-    if view is not None:
-        return view
-    grids = [_grid(each.image) for each in (first, other)]
-    how = f"{grids[0]} against {grids[1]}"
-    if grids[0] == grids[1]:
-        how = "the same size, but placed or tilted differently"
-    raise _refusal(
-        first,
-        other,
-        f"they are on different grids ({how}), so a voxel of one is not the same tissue as in the "
-        "other. Check that they are of one visit. Reconstruct each by itself, or resample one onto "
-        "the other's grid",
-    )
+def obstacle(one: StoredImage, other: StoredImage) -> str | None:
+    """Why two images are not series of one scan, and what to do; None if they may be.
+
+    Their voxels are not looked at.
+    """
+    if onto_grid(other.data, other.affine, one.data.shape[:3], one.affine) is None:
+        how = f"{_grid(one)} against {_grid(other)}"
+        if _grid(one) == _grid(other):
+            how = "of one size, but placed or tilted differently"
+        return (
+            f"they are on different grids ({how}), so their voxels are not the same tissue. Check "
+            "that they are of one visit, then reconstruct each by itself or resample one onto the "
+            "other's grid."
+        )
+    return _difference(one.acquisition or Acquisition(), other.acquisition or Acquisition())
 
 
 def _grid(image: StoredImage) -> str:
@@ -77,14 +76,12 @@ def _grid(image: StoredImage) -> str:
     return f"{counts} voxels of {' × '.join(f'{side:.3g}' for side in sides)} mm"
 
 
-def _difference(one: Acquisition | None, other: Acquisition | None) -> str | None:
-    if one is None or other is None:
-        return None
+def _difference(one: Acquisition, other: Acquisition) -> str | None:
     if one.echo_ms and other.echo_ms and abs(one.echo_ms - other.echo_ms) > _ECHO_TOLERANCE_MS:
         return (
             f"their echo times differ ({one.echo_ms:.4g} and {other.echo_ms:.4g} ms), which "
-            "changes each tissue's signal by another factor that no gain can match. Reconstruct "
-            "each by itself"
+            "changes each tissue's signal by a factor of its own that no gain can match. "
+            "Reconstruct each by itself."
         )
     if one.phase_axis is None or other.phase_axis is None:
         return None
@@ -94,10 +91,6 @@ def _difference(one: Acquisition | None, other: Acquisition | None) -> str | Non
         return None
     return (
         f"their phase-encoding directions {'are opposite' if opposite else 'lie on different axes'}"
-        ", so each distorts the brain in another way. Reconstruct each by itself, or first correct "
-        "them together with a program for susceptibility distortion, such as FSL's topup and eddy"
+        ", so each distorts the brain in its own way. Reconstruct each by itself, or first correct "
+        "them together for susceptibility distortion, as FSL's topup and eddy do."
     )
-
-
-def _refusal(one: Series, other: Series, why: str) -> NSHTError:
-    return NSHTError(f"{one.name} and {other.name} should not be joined: {why}.")
