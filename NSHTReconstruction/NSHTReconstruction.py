@@ -158,7 +158,7 @@ class NSHTReconstructionLogic(ScriptedLoadableModuleLogic):
             folder: Made if need be.
             force: Whether to replace an earlier result there.
         """
-        from nsht.formats.results import save_result
+        from nsht.formats.save_result import save_result
         from nsht.panel.console import expect_node
         from nsht.scene.nodes.results import result_of
 

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from nsht.errors import CancelledError, NSHTError
     from nsht.formats.dicom import SeriesChoiceError
     from nsht.formats.load_protocol import load_protocol
+    from nsht.formats.load_result import load_result
     from nsht.formats.load_scan import load_scan
-    from nsht.formats.results import load_result, save_result
     from nsht.formats.save_protocol import save_protocol
+    from nsht.formats.save_result import save_result
     from nsht.formats.save_scan import save_scan
     from nsht.glyphs.picture import render
     from nsht.protocols.design import design_protocol
@@ -54,7 +55,8 @@ _MODULES = {
     "formats.dicom": ("SeriesChoiceError",),
     "formats.load_protocol": ("load_protocol",),
     "formats.save_protocol": ("save_protocol",),
-    "formats.results": ("load_result", "save_result"),
+    "formats.load_result": ("load_result",),
+    "formats.save_result": ("save_result",),
     "formats.load_scan": ("load_scan",),
     "formats.save_scan": ("save_scan",),
     "glyphs.picture": ("render",),

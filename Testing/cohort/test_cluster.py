@@ -14,8 +14,8 @@ import pytest
 from cohort_support import add_scan, reports, scan_processes, wait_for
 from nsht.cli.main import run
 from nsht.cohort import runners
+from nsht.formats.load_result import load_result
 from nsht.formats.load_scan import load_scan
-from nsht.formats.results import load_result
 from nsht.reconstruction.run import reconstruct
 
 LOOPBACK = "127.0.0.1"

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from nsht.errors import NSHTError
-from nsht.formats.atomic import write_file, write_files
-from nsht.formats.results import check_output_folder, load_result, save_result
+from nsht.formats.load_result import load_result
+from nsht.formats.save_result import check_result_folder, save_result
+from nsht.formats.writing.writer import write_file, write_files
 from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.settings import Settings
 
@@ -83,9 +84,9 @@ def test_force_replaces_the_whole_result_and_nothing_else(tmp_path):
 def test_places_that_cannot_take_a_result(tmp_path):
     (tmp_path / "gfa.nii.gz").write_text("mine")
     with pytest.raises(NSHTError, match="already exists"):
-        check_output_folder(tmp_path)
+        check_result_folder(tmp_path, ["gfa"])
     with pytest.raises(NSHTError, match="is a file, not a folder"):
-        check_output_folder(tmp_path / "gfa.nii.gz" / "out", True)
+        check_result_folder(tmp_path / "gfa.nii.gz" / "out", ["gfa"], force=True)
 
 
 def test_a_kill_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch):
@@ -109,7 +110,7 @@ def test_a_kill_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 def test_a_failure_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch, error):
-    for step in range(20):
+    for step in range(24):
         folder = tmp_path / str(step)
         save_result(OLD, folder)
         before = listing(folder)

@@ -3,8 +3,9 @@ import pytest
 from PIL import Image
 
 from nsht.cli.main import run
+from nsht.formats.load_result import load_result
 from nsht.formats.load_scan import load_scan
-from nsht.formats.results import load_result, save_result
+from nsht.formats.save_result import save_result
 from nsht.glyphs.picture import render
 from nsht.reconstruction.run import reconstruct
 from nsht.scan.simulated import sample_scan

@@ -16,7 +16,9 @@ need_slicer_core()
 from gui_scans import FIBRE, PLAIN, drawn, fibre_scan, save_close_and_load, show
 from nsht.cli.main import run
 from nsht.formats.coefficients import BASES
+from nsht.formats.load_result import load_result
 from nsht.formats.load_scan import load_scan
+from nsht.formats.save_result import save_result
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.panel import Panel
 from nsht.panel.toolkit import qt
@@ -61,15 +63,15 @@ def test_the_export_is_the_command_lines_and_asks_before_replacing(window, user,
     assert run(["reconstruct", str(path), "-o", str(theirs)]) == 0
     show(window, load_scan(path), Settings())
     reconstruct(window)
-    ours.mkdir()
-    (ours / "gfa.nii.gz").write_text("mine")
+    save_result(load_result(theirs, outputs="gfa"), ours)
     user.will_answer(ours, False)
     window.panel.ui.exportResult.click()
-    assert [file.read_text() for file in ours.iterdir()] == ["mine"]
+    assert list(load_result(ours)) == ["gfa"]
     user.will_answer(ours, True)
     window.panel.ui.exportResult.click()
     reports = [json.loads((folder / "report.json").read_text()) for folder in (ours, theirs)]
     assert reports[0].pop("sigma") == pytest.approx(reports[1].pop("sigma"))
+    assert reports[0].pop("stamps").keys() == reports[1].pop("stamps").keys()
     assert reports[0] == reports[1]
     for name in reports[0]["files"].values():
         found, expected = nibabel.load(ours / name), nibabel.load(theirs / name)

@@ -36,11 +36,10 @@ def command(
     """Write the corrected scan and its table, for other programs."""
     from nsht.corrections.correct import correct
     from nsht.corrections.wording import correction_lines
-    from nsht.formats.atomic import check_writable
-    from nsht.formats.save_scan import save_scan
+    from nsht.formats.save_scan import check_scan_path, save_scan
 
-    check_writable([output], force=force)
     scan = source.load()
+    check_scan_path(scan, output, force=force)
     with progress_bar("Correcting") as progress:
         scan, record = correct(
             scan,

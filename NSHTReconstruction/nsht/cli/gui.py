@@ -20,8 +20,8 @@ from nsht.errors import NSHTError, require
 @click.option("--force", is_flag=True, help="Overwrite the screenshot if it exists.")
 def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -> None:
     """Drag a box and see ODFs, without the Slicer application."""
-    from nsht.formats.atomic import check_writable, write_file
     from nsht.formats.sidecars import image_stem
+    from nsht.formats.writing.writer import check_writable, write_file
     from nsht.scan.simulated import sample_scan
 
     if screenshot:

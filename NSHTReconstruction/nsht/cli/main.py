@@ -10,6 +10,7 @@ import click
 
 from nsht import __version__
 from nsht.errors import NSHTError
+from nsht.formats.inputs import noting_inputs
 
 COMMANDS = (
     "demo",
@@ -47,7 +48,9 @@ def group() -> None:
 def run(arguments: list[str] | None = None) -> int:
     """Run a command line and return its exit code."""
     try:
-        return int(group.main(arguments, "nsht", standalone_mode=False) or 0)
+        # Whatever a command reads, it does not replace.
+        with noting_inputs():
+            return int(group.main(arguments, "nsht", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code

@@ -10,10 +10,10 @@ import click
 
 from nsht.cli.options import CommaList, force_option, show
 from nsht.errors import NSHTError
-from nsht.formats.atomic import write_files
 from nsht.formats.load_protocol import load_protocol
 from nsht.formats.protocols.catalogue import FORMATS
-from nsht.formats.save_protocol import protocol_files
+from nsht.formats.save_protocol import named_or_ours, protocol_files
+from nsht.formats.writing.writer import write_files
 from nsht.glyphs.scheme_picture import PICTURE_FORMATS, scheme_picture
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
 from nsht.protocols.protocol import Protocol, scheme_of
@@ -93,7 +93,8 @@ def command(
         if preview in files:
             raise NSHTError(f"{preview} is named for both the protocol and its picture.")
         files[preview] = scheme_picture(protocols, _picture_format(preview))
-    write_files(files, force=force)
+    named = (path for path in (output, preview) if path is not None)
+    write_files(files, force=force, may_replace=named_or_ours(*named))
     lines = [_json(protocols, list(files))] if as_json else _lines(protocols, list(files))
     show(lines, protocols[0].warnings)
 

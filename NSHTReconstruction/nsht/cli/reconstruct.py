@@ -25,15 +25,18 @@ def command(
     **options: Any,
 ) -> None:
     """Reconstruct a scan's signal, ODFs, GFA and peaks."""
-    from nsht.formats.results import check_output_folder, save_result
+    from nsht.formats.reports import REPORT
+    from nsht.formats.save_result import check_result_folder, save_result
+    from nsht.formats.writing.writer import reserving
     from nsht.reconstruction.run import reconstruct
     from nsht.reconstruction.summary import report_lines
 
     settings, files = take_settings(options)
-    check_output_folder(output, force)
-    scan = source.load(**files)
-    with progress_bar("Reconstructing") as progress:
-        result = reconstruct(scan, settings, threads=threads, progress=progress)
-    save_result(result, output, compress=not no_compress, force=force, threads=threads)
+    with reserving(output / REPORT):
+        scan = source.load(**files)
+        check_result_folder(output, settings.outputs, compress=not no_compress, force=force)
+        with progress_bar("Reconstructing") as progress:
+            result = reconstruct(scan, settings, threads=threads, progress=progress)
+        save_result(result, output, compress=not no_compress, force=force, threads=threads)
     done = f"Wrote {result.report['voxels']:,} voxels to {output}"
     show([*report_lines(result.report), done], result.report["warnings"])

@@ -51,8 +51,9 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.option("--force", is_flag=True, help="Replace an existing picture.")
 def command(folder: Path, output: Path, **options: Any) -> None:
     """Draw the glyphs of one slice of a result folder."""
-    from nsht.formats.atomic import check_writable
-    from nsht.formats.results import load_result, read_report
+    from nsht.formats.load_result import load_result
+    from nsht.formats.reports import read_report
+    from nsht.formats.writing.writer import check_writable
     from nsht.glyphs.picture import BACKGROUNDS, render
 
     check_writable([output], force=options["force"])

@@ -13,7 +13,7 @@ from nsht.cohort.outcome import Outcome, Status
 from nsht.cohort.page import quality_page
 from nsht.cohort.runners import Answer, Runner, run_locally
 from nsht.errors import NSHTError
-from nsht.formats.atomic import write_file
+from nsht.formats.writing.writer import write_file
 from nsht.reconstruction.settings import Settings
 
 _PAGE_SECONDS = 10

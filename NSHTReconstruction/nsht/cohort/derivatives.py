@@ -10,10 +10,10 @@ from typing import Any
 from nsht import __version__
 from nsht.cohort.job import Job
 from nsht.errors import NSHTError
-from nsht.formats.atomic import Content, check_writable, write_file, write_files
 from nsht.formats.nifti import write_nifti
-from nsht.formats.results import read_report
+from nsht.formats.reports import read_report
 from nsht.formats.voxels import StoredImage
+from nsht.formats.writing.writer import Content, write_file, write_files
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import FORMAT_VERSION, Reconstruction
 
@@ -33,7 +33,6 @@ def claim_folder(output: Path, dataset: Path, force: bool) -> None:
         raise NSHTError(
             f"{output} is part of the raw dataset. Write to {dataset / 'derivatives' / _PROGRAM}."
         )
-    check_writable([output / _DESCRIPTION, output / PAGE], force=True)
     if _generator(output) == _PROGRAM:
         return
     taken = (output / _DESCRIPTION).exists() or (output / PAGE).exists()

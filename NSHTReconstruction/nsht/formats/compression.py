@@ -16,7 +16,7 @@ GZIP_MAGIC = b"\x1f\x8b"
 HIGHEST_RATIO = 1032
 BLOCK_BYTES = 2**20
 # No name and no time, so the same voxels give the same bytes.
-_GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff"
+GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff"
 _EMPTY_LAST_BLOCK = b"\x03\0"
 
 
@@ -102,7 +102,7 @@ def write_gzip(stream: BinaryIO, pieces: Iterable[bytes | memoryview], threads: 
     threads = min(thread_count(threads or None), MOST_THREADS)
     checksum = length = 0
     waiting: deque[Future[bytes]] = deque()
-    stream.write(_GZIP_HEADER)
+    stream.write(GZIP_HEADER)
     with ThreadPoolExecutor(threads) as pool:
         for piece in pieces:
             for start in range(0, len(piece), BLOCK_BYTES):

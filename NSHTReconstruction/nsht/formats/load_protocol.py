@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nsht.arguments import public
 from nsht.formats import sidecars
+from nsht.formats.inputs import remembers_inputs
 from nsht.formats.load_scan import load_scan
 from nsht.formats.opening import PathLike, reading
 from nsht.formats.protocols.catalogue import evident_format, format_called
@@ -16,6 +17,7 @@ from nsht.protocols.protocol import Protocol
 
 
 @public
+@remembers_inputs
 def load_protocol(
     path: PathLike,
     format: str | None = None,

@@ -14,6 +14,7 @@ from nsht.errors import NSHTError
 from nsht.formats import sidecars
 from nsht.formats.acquisition import Acquisition, read_details
 from nsht.formats.images import read_on_grid, read_stored
+from nsht.formats.inputs import note_inputs, remembers_inputs
 from nsht.formats.opening import PathLike, reading
 from nsht.formats.series import Series, join_series
 from nsht.formats.tables import (
@@ -30,6 +31,7 @@ from nsht.scan.table_fix import apply_table_fix, check_fix_name
 
 
 @public
+@remembers_inputs
 def load_scan(
     path: PathLike | Sequence[PathLike],
     *,
@@ -121,6 +123,7 @@ def _read_images(paths: list[Path], series: list[str | int]) -> list[tuple[Path,
         if path in dicom:
             from nsht.formats.dicom import read_dicom
 
+            note_inputs([path if path.is_dir() else path.parent])
             # Several folders hold a series each, so each takes the number in its own place.
             own = [series[dicom.index(path)]] if len(series) == len(dicom) else series
             found = {f"series {n} of {path}": image for n, image in read_dicom(path, own).items()}
@@ -136,6 +139,7 @@ def _read_images(paths: list[Path], series: list[str | int]) -> list[tuple[Path,
 
 def _read_file(path: Path, alone: bool) -> StoredImage:
     image = read_stored(path, mapped=True)
+    note_inputs(sidecars.find_all(path, tables=image.table is None))
     if alone and image.data.ndim != 4:
         raise NSHTError(
             f"{path} is a single volume. A diffusion scan is a 4-D series, one volume a direction."

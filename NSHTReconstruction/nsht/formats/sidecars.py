@@ -67,6 +67,13 @@ def find_shared(image: Path, kind: str) -> Path | None:
     return _only(_matching(image.parent, rf"{kind}s?(\.txt)?"), image, kind)
 
 
+def find_all(image: Path, *, tables: bool) -> list[Path]:
+    """An image's JSON files and, if wanted, every table of its name, whether in use or not."""
+    names = "|".join(re.escape(_folded(name)) for name in (image_stem(image), image.name))
+    own = _matching(image.parent, f"({names})({'|'.join(_ENDINGS.values())})") if tables else []
+    return [*find_details(image), *own]
+
+
 def _folded(name: str) -> str:
     # macOS stores accents apart from their letters.
     return unicodedata.normalize("NFC", name).casefold()

@@ -12,8 +12,9 @@ from PIL import Image
 from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.formats.atomic import write_file
 from nsht.formats.images import read_image
+from nsht.formats.inputs import noting_inputs
+from nsht.formats.writing.writer import write_file
 from nsht.glyphs import view
 from nsht.glyphs.backdrop import backdrop
 from nsht.glyphs.canvas import paint
@@ -27,6 +28,7 @@ from nsht.reconstruction.result import Reconstruction
 BACKGROUNDS = ("baseline", "gfa")
 SMALLEST_SIZE, LARGEST_SIZE = 100, 4000
 LARGEST_SCALE = 4
+_DPI = 300
 _FILE_TYPES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG"}
 _ENCODING: dict[str, dict[str, Any]] = {
     "PNG": {"compress_level": 4},
@@ -66,7 +68,7 @@ def render(
         scale: The width of a full-sized glyph, in voxels.
         size: The slice's longer side in pixels; by default enough to show each glyph's shape.
         neurological: Look from the other side, so that the patient's left is on the left.
-        force: Replace an existing file.
+        force: Replace an existing file, unless it is the background or part of the result.
     """
     if path is not None and Path(path).suffix.lower() not in _FILE_TYPES:
         raise NSHTError(f"A picture's name must end in .png, .tif or .jpg, unlike {path}.")
@@ -89,7 +91,8 @@ def render(
     oversampling = 3 if frame.width * frame.height < 1.2e6 else 2
     fine = frame.finer(oversampling)
     radius = max(scale * section.spacing / 2 / fine.mm_per_pixel, 1)
-    behind = _background(result, background, section, frame)
+    with noting_inputs() as read:
+        behind = _background(result, background, section, frame)
     anisotropy = result["gfa"][tuple(voxels.T)] if "gfa" in result else None
     picture = paint(
         behind.resize((fine.width, fine.height), Image.Resampling.NEAREST),
@@ -98,14 +101,24 @@ def render(
     )
     page = with_legend(picture.reduce(oversampling), section, frame.mm_per_pixel, GLYPHS[glyphs])
     if path is not None:
-        write_file(Path(path), picture_bytes(page, Path(path).suffix), force=force)
+        content = picture_bytes(page, Path(path).suffix)
+        write_file(path, content, force=force, inputs=result.inputs | read)
     return page
 
 
 def picture_bytes(picture: Image.Image, suffix: str) -> bytes:
     file_type, content = _FILE_TYPES[suffix.lower()], io.BytesIO()
-    picture.save(content, file_type, dpi=(300, 300), **_ENCODING[file_type])
+    picture.save(content, file_type, dpi=(_DPI, _DPI), **_ENCODING[file_type])
     return content.getvalue()
+
+
+def is_our_png(path: Path) -> bool:
+    """Whether a file bears our resolution and nothing else, as other programs' pictures do not."""
+    try:
+        with Image.open(path, formats=["PNG"]) as picture:
+            return set(picture.info) == {"dpi"} and round(picture.info["dpi"][0]) == _DPI
+    except (OSError, ValueError, Image.DecompressionBombError):
+        return False
 
 
 def _check_sizes(scale: float, size: int | None) -> None:

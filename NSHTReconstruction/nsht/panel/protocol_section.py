@@ -8,11 +8,11 @@ from typing import Any
 from slicer import vtkMRMLScene
 
 from nsht.errors import NSHTError
-from nsht.formats.atomic import write_files
 from nsht.formats.load_protocol import load_protocol
 from nsht.formats.protocols.catalogue import FORMATS
 from nsht.formats.protocols.protocol_text import BlockChoiceError, ConsoleValueError
-from nsht.formats.save_protocol import protocol_files
+from nsht.formats.save_protocol import named_or_ours, protocol_files
+from nsht.formats.writing.writer import check_writable, write_files
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.protocol_figures import show_figures
 from nsht.panel.toolkit import _, chosen, fill, load_form, qt, select, silenced
@@ -224,11 +224,13 @@ class ProtocolSection:
         if (path := self._dialogs.save_file(_("Export the protocol"), name)) is None:
             return
         files = protocol_files(protocol, path if path.suffix else f"{path}{Path(name).suffix}", key)
+        inputs, ours = self._compared.inputs if self._compared else (), named_or_ours(path)
+        check_writable(files, force=True, inputs=inputs, may_replace=ours)
         if taken := [file.name for file in files if file != path and file.exists()]:
             question = _("Replace {names}?").format(names=", ".join(taken))
             if not self._dialogs.confirm(question):
                 return
-        write_files(files, force=True)
+        write_files(files, force=True, inputs=inputs, may_replace=ours)
         self._report(list(files))
 
     def _report(self, files: list[Path]) -> None:

@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
-from nsht.errors import NSHTError
 from nsht.formats.coefficients import BASES
-from nsht.formats.results import check_output_folder, save_result
+from nsht.formats.save_result import check_result_folder, save_result
+from nsht.formats.writing.writer import NeedsForceError
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _
+from nsht.reconstruction.result import Reconstruction
 from nsht.scene import actions
 from nsht.scene.jobs.whole_volume import WholeVolumeRun
 from nsht.scene.nodes.results import (
@@ -106,7 +107,7 @@ class VolumeSection(Section):
         folder = self.dialogs.folder(_("Export the result to a folder"))
         if folder is None:
             return
-        force = _holds_result_files(folder)
+        force = _needs_force(result, folder)
         question = _("{folder} already holds a result. Replace it?").format(folder=folder)
         if force and not self.dialogs.confirm(question):
             return
@@ -141,11 +142,10 @@ class VolumeSection(Section):
             self.dialogs.attempt(partial(read, path, basis))
 
 
-def _holds_result_files(folder: Path) -> bool:
+def _needs_force(result: Reconstruction, folder: Path) -> bool:
     """Raises if nothing could be written there in any case."""
-    check_output_folder(folder, force=True)
     try:
-        check_output_folder(folder)
-    except NSHTError:
+        check_result_folder(folder, result.maps, inputs=result.inputs)
+    except NeedsForceError:
         return True
     return False

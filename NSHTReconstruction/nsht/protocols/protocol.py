@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 from nsht.arguments import public
 from nsht.errors import NSHTError
@@ -23,12 +24,14 @@ class Protocol:
         name: Kept as one line of text.
         repetition_time: The seconds that one volume takes, if known.
         warnings: The design's weak points, or what a reader had to assume.
+        inputs: The files that it was read from, which saving never replaces.
     """
 
     gradients: GradientTable = field(repr=False)
     name: str = ""
     repetition_time: float | None = field(default=None, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    inputs: frozenset[Path] = field(default=frozenset(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         printable = "".join(letter if letter.isprintable() else " " for letter in self.name)

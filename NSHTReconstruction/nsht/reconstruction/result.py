@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,14 @@ class Reconstruction:
             RAS. The manual's page on files lists them.
         affine: 4 x 4, from voxel indices to world RAS in mm.
         report: What was done and why, as ``report.json`` holds it.
+        inputs: The files that it was made or read from, which saving never replaces. They are
+            not in the report.
     """
 
     maps: dict[str, Array] = field(repr=False)
     affine: Array
     report: dict[str, Any]
+    inputs: frozenset[Path] = field(default=frozenset(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         arrays = isinstance(self.maps, Mapping) and all(

@@ -79,4 +79,6 @@ def fit_volume(model: Model, work: Work) -> Reconstruction:
         name: values.T.reshape(*scan.shape, *values.shape[:-1], order="F")
         for name, values in maps.items()
     }
-    return Reconstruction(volumes, scan.affine, report | {"voxels": len(inside)})
+    return Reconstruction(
+        volumes, scan.affine, report | {"voxels": len(inside)}, inputs=scan.inputs
+    )

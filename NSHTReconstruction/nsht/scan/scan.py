@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Scan:
         mask: Optional (i, j, k), above 0 inside; replaces the automatic brain mask.
         sigma_map: Optional (i, j, k) noise level in intensity units; replaces the estimate.
         warnings: What the reader had to assume.
+        inputs: The files that it was read from, which saving never replaces.
         noise_kept: The share of the noise's standard deviation that resampling has left. σ still
             means the level as scanned, since that sets the noise floor.
     """
@@ -37,6 +39,7 @@ class Scan:
     mask: Array | None = field(default=None, kw_only=True, repr=False)
     sigma_map: Array | None = field(default=None, kw_only=True, repr=False)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    inputs: frozenset[Path] = field(default=frozenset(), kw_only=True, repr=False)
     noise_kept: float = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:

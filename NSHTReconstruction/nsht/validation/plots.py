@@ -2,11 +2,13 @@
 
 import io
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nsht.formats.writing.stamps import first_bytes
 from nsht.validation.experiments import DEFAULT, PEAK_METHODS, SNRS
 from nsht.validation.records import Record, select
 from nsht.validation.tuning import METHODS
@@ -33,6 +35,10 @@ def figures(records: list[Record]) -> Iterator[tuple[str, bytes]]:
             yield f"{name}_{measure}", _png(_at_best_lambda(best, measure))
     yield "peaks", _png(_peaks(select(records, measure="resolved", tissue="crossing")))
     yield "schemes", _png(_schemes(records))
+
+
+def is_our_plot(path: Path) -> bool:
+    return b"Software\0Matplotlib" in first_bytes(path)
 
 
 def _grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:

@@ -3,7 +3,10 @@
 import csv
 import io
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
+
+from nsht.formats.writing.stamps import first_bytes
 
 FORMAT_VERSION = 1
 
@@ -25,6 +28,10 @@ class Record(NamedTuple):
 
 def select(records: Iterable[Record], **wanted: Any) -> list[Record]:
     return [r for r in records if all(getattr(r, name) == value for name, value in wanted.items())]
+
+
+def is_our_table(path: Path) -> bool:
+    return first_bytes(path).startswith(csv_text([]).encode())
 
 
 def csv_text(records: Iterable[Record]) -> str:

@@ -11,11 +11,12 @@ from nsht.arrays import Array
 from nsht.bases.harmonics import SQRT_4PI
 from nsht.errors import NSHTError
 from nsht.formats.coefficients import load_coefficients
-from nsht.formats.results import load_result
+from nsht.formats.load_result import load_result
 from nsht.formats.sidecars import image_stem
 from nsht.odf.measures import gfa
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
+from nsht.scene.nodes.inputs import inputs_of, remember_inputs
 from nsht.scene.nodes.mrml import nodes_of
 from nsht.scene.nodes.volumes import add_volume, blank_volume, read_note, voxels_of, write_note
 
@@ -36,6 +37,7 @@ def add_result(
     run, nodes = uuid.uuid4().hex, {}
     for key, values in result.maps.items():
         nodes[key] = node = _volume_of(values, result.affine)
+        remember_inputs(node, result.inputs)
         write_note(
             node,
             "map",
@@ -107,7 +109,7 @@ def result_of(node: vtkMRMLVolumeNode) -> Reconstruction:
         # A clone comes after its original.
         if found.get("run") == note["run"] and found["name"] not in maps:
             maps[found["name"]], _ = stored_map(other)
-    return Reconstruction(maps, np.array(note["affine"]), note["report"])
+    return Reconstruction(maps, np.array(note["affine"]), note["report"], inputs=inputs_of(node))
 
 
 def _volume_of(values: Array, affine: Array) -> vtkMRMLVolumeNode:

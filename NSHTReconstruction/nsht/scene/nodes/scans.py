@@ -19,6 +19,7 @@ from nsht.scan.scan import Scan
 from nsht.scan.simulated import sample_scan
 from nsht.scan.table_fix import apply_table_fix
 from nsht.scene.nodes.gradient_history import history, measurement_frame, record_origin
+from nsht.scene.nodes.inputs import inputs_of, remember_inputs
 from nsht.scene.nodes.volumes import add_volume, affine_of, blank_volume, voxels_of
 
 
@@ -38,7 +39,7 @@ def scan_of(node: vtkMRMLDiffusionWeightedVolumeNode) -> Scan:
             bvals[volume] = bvals.max()
     to_ras, warnings = history(node)
     scan = make_scan(data, affine_of(node), bvals, unit(gradients @ to_ras.T), warnings=warnings)
-    return replace(scan, warnings=tuple(dict.fromkeys(scan.warnings)))
+    return replace(scan, warnings=tuple(dict.fromkeys(scan.warnings)), inputs=inputs_of(node))
 
 
 def revision(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[object, ...]:
@@ -65,6 +66,7 @@ def add_scan(scene: vtkMRMLScene, scan: Scan, name: str) -> vtkMRMLDiffusionWeig
             voxels += np.float32(scan.intercept)
     node.SetDiffusionGradients(numpy_to_vtk(table.directions[used], deep=True))
     node.SetBValues(numpy_to_vtk(table.bvals[used], deep=True))
+    remember_inputs(node, scan.inputs)
     record_origin(node, list(scan.warnings))
     add_volume(scene, node, name)
     node.GetDisplayNode().SetDiffusionComponent(int(np.searchsorted(used, table.baselines[0])))
