@@ -248,7 +248,7 @@ def test_shells_and_band_limits_can_be_chosen(name, settings, limits):
         ({"lambda_angular": float("nan")}, "0 or more"),
         ({"sigma": 0}, "above 0"),
         ({"coils": 0}, "whole number"),
-        ({"outputs": ("fa",)}, "not 'fa'"),
+        ({"outputs": ("mk",)}, "not 'mk'"),
     ],
 )
 def test_impossible_settings_are_named(settings, message):

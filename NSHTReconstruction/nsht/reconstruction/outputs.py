@@ -8,6 +8,7 @@ from nsht.arrays import Array
 from nsht.bases.harmonics import sh_count
 from nsht.odf.measures import direction_colours, gfa
 from nsht.odf.peaks import LOWEST_FIBRE_PEAK, PEAK_COUNT, find_peaks
+from nsht.odf.tensor import TensorFit, Tensors
 
 if TYPE_CHECKING:
     from nsht.reconstruction.model import Block, Model
@@ -29,6 +30,7 @@ class Output:
         default: Whether it is made when no outputs are named.
         deconvolves: Whether it needs the fibre response.
         peaks_of: The ODF whose peaks these are.
+        unit: Of its values, if they have one.
 
     In ``stem`` and ``bids``, ``{basis}`` is "spf" for several shells and otherwise "sh".
     """
@@ -43,6 +45,7 @@ class Output:
     default: bool = False
     deconvolves: bool = False
     peaks_of: str | None = None
+    unit: str = ""
 
     def voxel_shape(self, model: "Model") -> tuple[int, ...]:
         if self.size is None:
@@ -63,6 +66,24 @@ def _basis(report: dict[str, Any]) -> str:
 def peaks_of(kind: str, coefficients: Array) -> Array:
     """The one peak rule: vectors (9, voxels) from an "odf" or "fod" (coefficients, voxels)."""
     return find_peaks(coefficients, LOWEST_FIBRE_PEAK if kind == "fod" else 0.0)
+
+
+def _tensors(block: "Block") -> Tensors:
+    scan = block.model.scan
+    fit = TensorFit(scan.gradients, block.model.plan.layout.shells)
+    return fit(scan.intensities(block.voxels, fit.volumes))
+
+
+def _tensor_map(name: str, label: str, unit: str, read: Callable[[Tensors], Array]) -> Output:
+    return Output(
+        name=name,
+        label=label,
+        recipe=lambda block: read(_tensors(block)),
+        stem=name,
+        bids=name,
+        node="map",
+        unit=unit,
+    )
 
 
 _ROWS = (
@@ -145,6 +166,19 @@ _ROWS = (
         bids="baseline",
         node="image",
         default=True,
+    ),
+    _tensor_map("fa", "FA", "", lambda tensors: tensors.fractional_anisotropy),
+    _tensor_map("md", "mean diffusivity", "mm²/s", lambda tensors: tensors.mean),
+    _tensor_map("ad", "axial diffusivity", "mm²/s", lambda tensors: tensors.axial),
+    _tensor_map("rd", "radial diffusivity", "mm²/s", lambda tensors: tensors.radial),
+    Output(
+        name="colour_fa",
+        label="colour FA",
+        recipe=lambda block: direction_colours(_tensors(block).axis, block["fa"]),
+        size=3,
+        stem="colour_fa",
+        bids="colourfa",
+        node="map",
     ),
 )
 OUTPUTS = {output.name: output for output in _ROWS}
