@@ -1,4 +1,4 @@
-"""Glyphs as VTK geometry, coloured by direction."""
+"""Glyphs and tracts as VTK geometry, coloured by direction."""
 
 from functools import cache
 from typing import TypeVar
@@ -18,6 +18,7 @@ from nsht.arrays import Array
 from nsht.glyphs.shapes import Shapes, direction_colours
 from nsht.sampling.directions import unit
 from nsht.sampling.sphere import Mesh, icosphere
+from nsht.tracts.streamlines import Tracts
 
 _VtkArray = TypeVar("_VtkArray", bound=vtkDataArray)
 
@@ -55,6 +56,15 @@ def lines(halves: Array, centres: Array, radius: float) -> vtkPolyData:
     reach = radius * halves[glyph, line, None] * np.array([[-1], [1]])
     data = _coloured(centres[glyph, None] + reach, direction_colours(reach))
     data.SetLines(_cells(np.array([[0, 1]]), len(glyph), 2))
+    return data
+
+
+def polylines(tracts: Tracts) -> vtkPolyData:
+    """A line through the points of each streamline."""
+    data, cells = _coloured(tracts.points, tracts.colours()), vtkCellArray()
+    numbers = tracts.offsets, np.arange(len(tracts.points))
+    cells.SetData(*(_vectors(vtkTypeInt32Array(), values[:, None]) for values in numbers))
+    data.SetLines(cells)
     return data
 
 

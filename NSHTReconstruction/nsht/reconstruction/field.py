@@ -33,6 +33,8 @@ class OdfField:
         mask: (i, j, k), where there is an ODF.
         coefficients, peaks: Give (n, coefficients) and (n, 9) for voxel indices (n, 3).
         report: Of the run that made the ODFs; empty if that is not known.
+        afresh: ``coefficients`` without its memory, so that any thread may call it. None for a
+            result that has only peaks.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class OdfField:
     ) -> None:
         self.kind, self.affine, self.mask, self.report = kind, affine, mask, report
         self.coefficients = coefficients
+        self.afresh: Lookup | None = getattr(coefficients, "compute", coefficients)
         self.peaks = peaks or RememberedLookup(
             mask.shape, lambda voxels: peaks_of(kind, coefficients(voxels).T).T
         )
@@ -72,7 +75,10 @@ class OdfField:
             return lambda voxels: result[name][tuple(voxels.T)]
 
         known_peaks = lookup(peaks) if peaks in result else None
-        return cls(kind, result.affine, mask, lookup(kind), result.report, known_peaks)
+        field = cls(kind, result.affine, mask, lookup(kind), result.report, known_peaks)
+        if kind not in result:
+            field.afresh = None
+        return field
 
     @cached_property
     def typical(self) -> Array:
@@ -87,7 +93,7 @@ class RememberedLookup:
     """A lookup that keeps what it has computed, so that a drag pays only for its edge."""
 
     def __init__(self, shape: tuple[int, ...], compute: Lookup) -> None:
-        self._shape, self._compute = shape, compute
+        self._shape, self.compute = shape, compute
         self._forget()
 
     def __call__(self, voxels: Array) -> Array:
@@ -95,7 +101,7 @@ class RememberedLookup:
             self._forget()
         flat = np.ravel_multi_index(tuple(voxels.T), self._shape)
         if len(new := np.unique(flat[self._rows[flat] == 0])):
-            self._keep(new, self._compute(np.column_stack(np.unravel_index(new, self._shape))))
+            self._keep(new, self.compute(np.column_stack(np.unravel_index(new, self._shape))))
         return self._values[self._rows[flat] - 1]
 
     def _forget(self) -> None:

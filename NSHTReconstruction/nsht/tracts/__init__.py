@@ -1,0 +1,1 @@
+"""Streamlines through a field of fibre ODFs."""

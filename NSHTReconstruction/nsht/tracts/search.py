@@ -1,0 +1,115 @@
+"""Seeds batch after batch, until enough streamlines have met the regions' conditions."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nsht.arrays import Array
+from nsht.errors import NSHTError
+from nsht.messages import counted
+from nsht.tracts.regions import Region
+from nsht.tracts.rules import SEEDED_COUNT, WHOLE_BRAIN_COUNT, Rules
+from nsht.tracts.streamlines import Tracts
+from nsht.tracts.tracer import Tracer
+from nsht.work import Work
+
+# Seeds in a batch. The first suits the count, so that a drag gets its answer from one.
+_SMALLEST_BATCH, _LARGEST_BATCH, _SPARE = 64, 4096, 1.4
+# After so many seeds, a search that keeps less than this share of them is given up.
+_FAIR_TRIAL, _LEAST_YIELD = 30_000, 1e-3
+
+
+class NoTractsError(NSHTError):
+    """No streamline meets the conditions. During a drag that is an answer, not a fault."""
+
+
+@dataclass(frozen=True)
+class Route:
+    """Where streamlines start, the regions that each must pass, and those that none may touch.
+
+    Without a seed they start in the smallest region to include, or else in the whole brain.
+    """
+
+    seed: Region | None = None
+    include: Sequence[Region] = ()
+    exclude: Sequence[Region] = ()
+
+    def __post_init__(self) -> None:
+        if self.seed is not None and not self.seed.volume:
+            raise NoTractsError("The seed region is empty. Mark some white matter in it.")
+        if not all(region.volume for region in self.include):
+            raise NoTractsError("A region to include is empty, so nothing can pass through it.")
+
+    @property
+    def start(self) -> Region | None:
+        return self.seed or min(self.include, key=lambda region: region.volume, default=None)
+
+
+def find_tracts(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Tracts:
+    """All of ``tract_batches`` at once."""
+    return Tracts.joined(tract_batches(tracer, route, rules, work))
+
+
+def tract_batches(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Iterator[Tracts]:
+    """The streamlines, a few thousand at a time at most.
+
+    A batch's size and random numbers follow from its number, and batches are taken in order, so
+    threads change nothing. If the count is out of reach, the last batch has a warning.
+
+    Raises:
+        NoTractsError: If there are none.
+    """
+    count = rules.count or (SEEDED_COUNT if route.start else WHOLE_BRAIN_COUNT)
+    if route.start is None:
+        tracer.prepare(rules, work.part(0, 0.3))
+        work = work.part(0.3, 1)
+
+    def size(number: int) -> int:
+        return min(max(int(_SPARE * count), _SMALLEST_BATCH) << min(number, 8), _LARGEST_BATCH)
+
+    def batch(number: int) -> tuple[Tracts, Array]:
+        rng = np.random.default_rng([rules.random_seed, number])
+        seeds = (route.start or tracer.everywhere).draw(size(number), rng)
+        tracts, started = tracer.trace(seeds, rules, rng, work)
+        left = [len(seeds), started, len(tracts)]
+        for regions, wanted in (route.include, True), (route.exclude, False):
+            for region in regions:
+                tracts = tracts.chosen(region.crossed_by(tracts) == wanted)
+            left.append(len(tracts))
+        return tracts, np.array(left)
+
+    # The seeds so far, and how many were left after each condition.
+    tally, number = np.zeros(5, int), 0
+    while True:
+        needed = (count - tally[-1]) * (tally[0] + 1) / (tally[-1] + 1)
+        numbers = range(number, number + min(work.threads, math.ceil(needed / size(number))))
+        for tracts, left in replace(work, progress=None).map(batch, numbers):
+            tracts = tracts.chosen(np.arange(len(tracts)) < count - tally[-1])
+            tally += left
+            work.report(min(tally[-1] / count, 1))
+            if tally[-1] >= count:
+                yield tracts
+                return
+            if tally[0] >= _FAIR_TRIAL and tally[-1] < _LEAST_YIELD * tally[0]:
+                yield replace(tracts, warnings=(_shortfall(tally, count, tracer.shortest(rules)),))
+                return
+            if len(tracts):
+                yield tracts
+        number = numbers.stop
+
+
+def _shortfall(tally: Array, count: int, shortest: float) -> str:
+    """Blames the condition that let the smallest share through."""
+    causes = (
+        "seeds have no fibre to follow. Put the seed region in this scan's white matter",
+        f"streamlines end within {shortest:.3g} mm. Seed in deeper white matter",
+        "streamlines miss a region to include. Move or enlarge the regions",
+        "streamlines touch a region to exclude. Move or shrink that region",
+    )
+    cause = causes[np.argmin(np.where(tally[:-1], tally[1:] / np.maximum(tally[:-1], 1), 1))]
+    if not tally[-1]:
+        raise NoTractsError(f"No streamline was found from {tally[0]:,} seeds: most {cause}.")
+    found = counted(int(tally[-1]), "streamline")
+    return f"The search ended with {found} of {count:,} from {tally[0]:,} seeds: most {cause}."
