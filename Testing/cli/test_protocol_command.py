@@ -64,3 +64,27 @@ def test_a_mistake_is_one_line_and_writes_nothing(folder, capsys, line, words):
     (message,) = capsys.readouterr().err.splitlines()
     assert words in message
     assert [path.name for path in folder.iterdir()] == ["mine.b"]
+
+
+def test_the_forecast_stands_beside_that_of_the_users_table(capsys):
+    assert nsht("--from mine.b --json") == 0
+    assert json.loads(capsys.readouterr().out)["forecast"] is None
+    assert nsht("--from mine.b --snr 15 --json") == 0
+    report = json.loads(capsys.readouterr().out)
+    own, ring = report["forecast"], report["ring_scheme"]["forecast"]
+    assert own != ring and own["snr"] == ring["snr"] == 15
+    assert nsht("--from mine.b --snr 15") == 0
+    (line,) = (line for line in capsys.readouterr().out.splitlines() if "crossings" in line)
+    assert line.split()[-3::2] == [f"{each['crossings_found']:.0%}" for each in (own, ring)]
+
+
+def test_the_snr_is_taken_from_a_scan_as_info_gives_it(folder, capsys):
+    assert run(["simulate", "-o", "dwi.nii.gz", "--snr", "12"]) == 0
+    capsys.readouterr()
+    assert run(["info", "dwi.nii.gz", "--json"]) == 0
+    snr = json.loads(capsys.readouterr().out)["snr"]
+    assert nsht("--preset clinical --snr dwi.nii.gz --json") == 0
+    assert json.loads(capsys.readouterr().out)["forecast"]["snr"] == snr
+    for wrong in ("high", "0", "nan"):
+        assert nsht(f"--snr {wrong} -o a.b") == 1
+    assert not (folder / "a.b").exists()

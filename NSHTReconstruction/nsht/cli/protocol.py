@@ -3,8 +3,9 @@
 import json
 import math
 from dataclasses import asdict, replace
+from itertools import starmap, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,6 +19,9 @@ from nsht.glyphs.scheme_picture import PICTURE_FORMATS, scheme_picture
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
 from nsht.protocols.protocol import Protocol, scheme_of
 from nsht.protocols.report import scheme_line, size_line, table_lines
+
+if TYPE_CHECKING:
+    from nsht.validation.forecast import Forecast
 
 JSON_VERSION = 1
 _FORMAT = click.Choice(list(FORMATS), case_sensitive=False)
@@ -53,6 +57,11 @@ _FORMAT = click.Choice(list(FORMATS), case_sensitive=False)
 )
 @click.option("--from-format", type=_FORMAT, help="[default: from its content]")
 @click.option("--count", type=int, metavar="N", help="Of several tables in it, the one this long.")
+@click.option(
+    "--snr",
+    metavar="NUMBER|SCAN",
+    help="Forecast, by simulation, what the protocol shows at this SNR, or at that of a scan.",
+)
 @click.option("-o", "--output", type=click.Path(), help="The file, or a folder, to write.")
 @click.option("--format", "file_format", type=_FORMAT, help="[default: from the file's name]")
 @click.option("--preview", type=click.Path(path_type=Path), help="A picture: .png, .svg or .pdf.")
@@ -64,6 +73,7 @@ def command(
     table: Path | None,
     from_format: str | None,
     count: int | None,
+    snr: str | None,
     output: str | None,
     file_format: str | None,
     preview: Path | None,
@@ -93,10 +103,11 @@ def command(
         if preview in files:
             raise NSHTError(f"{preview} is named for both the protocol and its picture.")
         files[preview] = scheme_picture(protocols, _picture_format(preview))
+    forecasts = [] if snr is None else _forecasts(protocols, snr)
     named = (path for path in (output, preview) if path is not None)
     write_files(files, force=force, may_replace=named_or_ours(*named))
-    lines = [_json(protocols, list(files))] if as_json else _lines(protocols, list(files))
-    show(lines, protocols[0].warnings)
+    report = _json if as_json else _lines
+    show(report(protocols, forecasts, list(files)), protocols[0].warnings)
 
 
 def _load(
@@ -110,16 +121,35 @@ def _load(
     return load_protocol(path, file_format, b_max=design["b_max"], count=count)
 
 
+def _forecasts(protocols: list[Protocol], snr: str) -> list["Forecast"]:
+    from nsht.formats.load_scan import load_scan
+    from nsht.validation.forecast import forecast, snr_of
+    from nsht.work import working
+
+    try:
+        level = float(snr)
+    except ValueError:
+        if not Path(snr).exists():
+            raise NSHTError(f"--snr takes a number such as 20, or a scan, not {snr!r}.") from None
+        level = snr_of(load_scan(snr))
+    with working() as work:
+        return [forecast(protocol, level, work) for protocol in protocols]
+
+
 def _picture_format(path: Path) -> str:
     if (suffix := path.suffix.lower()[1:]) not in PICTURE_FORMATS:
         raise NSHTError(f"End the picture's name, {path}, with .png, .svg or .pdf.")
     return suffix
 
 
-def _lines(protocols: list[Protocol], files: list[Path]) -> list[str]:
+def _lines(protocols: list[Protocol], forecasts: list["Forecast"], files: list[Path]) -> list[str]:
     lines = [f"{protocol.name}: {size_line(protocol)}" for protocol in protocols]
     lines.insert(1, scheme_line(protocols[0]))
     lines += ["", *table_lines(protocols)]
+    if forecasts:
+        from nsht.validation.forecast import forecast_lines
+
+        lines += ["", *forecast_lines(forecasts, [each.name for each in protocols])]
     if files:
         lines += ["", *(f"Wrote {file}" for file in files)]
     if any(file.suffix == ".html" for file in files):
@@ -127,13 +157,13 @@ def _lines(protocols: list[Protocol], files: list[Path]) -> list[str]:
     return lines
 
 
-def _json(protocols: list[Protocol], files: list[Path]) -> str:
-    own, *ring = map(_summary, protocols)
+def _json(protocols: list[Protocol], forecasts: list["Forecast"], files: list[Path]) -> list[str]:
+    own, *ring = starmap(_summary, zip_longest(protocols, forecasts))
     record = {"format_version": JSON_VERSION, **own, "files": list(map(str, files))}
-    return json.dumps(record | {"ring_scheme": ring[0]} if ring else record, indent=2)
+    return [json.dumps(record | {"ring_scheme": ring[0]} if ring else record, indent=2)]
 
 
-def _summary(protocol: Protocol) -> dict[str, Any]:
+def _summary(protocol: Protocol, forecast: "Forecast | None") -> dict[str, Any]:
     match = scheme_of(protocol)
     return {
         "name": protocol.name,
@@ -146,5 +176,6 @@ def _summary(protocol: Protocol) -> dict[str, Any]:
             {key: None if value == math.inf else value for key, value in asdict(shell).items()}
             for shell in protocol.figures
         ],
+        "forecast": forecast and asdict(forecast),
         "warnings": list(protocol.warnings),
     }

@@ -43,7 +43,7 @@ class Bundle:
 
 
 BUNDLES = {
-    # It starts left of the midline, so that the two halves meet there without a kink.
+    # What crosses the midline starts left of it, so that the halves meet without a kink.
     "corpus callosum": Bundle(
         5.0,
         (
@@ -57,9 +57,9 @@ BUNDLES = {
     "lateral callosal fibres": Bundle(
         6.0,
         (
-            "2 14 21, 14 15 26, 30 18 29, 48 22 30",
-            "2 -8 26, 14 -8 31, 32 -8 35, 56 -8 38",
-            "2 -30 24, 14 -32 30, 32 -38 35, 54 -44 38",
+            "-14 15 25, 0 14 21, 14 15 25, 30 18 29, 48 22 30",
+            "-14 -8 30, 0 -8 26, 14 -8 30, 32 -8 35, 56 -8 38",
+            "-14 -32 29, 0 -30 24, 14 -32 29, 32 -38 35, 54 -44 38",
         ),
     ),
     "corticospinal tract and corona radiata": Bundle(

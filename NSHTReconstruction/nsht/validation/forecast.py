@@ -1,6 +1,7 @@
 """What a protocol will show of white matter, found by scanning simulated voxels with it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ TOLERANCE_DEGREES = 20.0
 # Of each kind. A share then has a standard error of 1.6 points at most.
 VOXELS = 1000
 _VOXELS_A_STEP = 250
+LABELS = ("Direction error", "60° crossings found")
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,21 @@ def known_snr(snr: float | None) -> float:
     return snr
 
 
-def forecast_cells(expected: Forecast) -> dict[str, str]:
-    """The figures as people read them, by their labels."""
-    return {
-        "Direction error": f"{expected.direction_error:.1f}°",
-        "60° crossings found": f"{expected.crossings_found:.0%}",
-    }
+def forecast_cells(expected: Forecast) -> list[str]:
+    """The text that goes with each of ``LABELS``."""
+    error = expected.direction_error
+    return [f"{error:.1f}°" if error < 90 else "no fibre", f"{expected.crossings_found:.0%}"]
+
+
+def forecast_lines(forecasts: Sequence[Forecast], names: Sequence[str]) -> list[str]:
+    """Forecasts at one SNR, side by side."""
+    columns = [[f"Forecast at SNR {forecasts[0].snr:g}", *LABELS]]
+    columns += [[name[:40], *forecast_cells(f)] for f, name in zip(forecasts, names, strict=True)]
+    first, *widths = (max(map(len, column)) for column in columns)
+    return [
+        f"{label.ljust(first)}  {'  |  '.join(map(str.rjust, cells, widths))}"
+        for label, *cells in zip(*columns, strict=True)
+    ]
 
 
 def _with_baseline(table: GradientTable) -> GradientTable:
