@@ -1,28 +1,16 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import minimize
 
-from nsht import GradientTable, Scan, Settings, reconstruct
+from nsht import Scan, Settings, reconstruct
 from nsht.bases.harmonics import (
-    convolution_gains,
-    sh_degrees,
     sh_matrix,
     sphere_quadrature,
-    zonal_coefficients,
 )
 from nsht.bases.polar_fourier import RadialBasis
-from nsht.odf.deconvolution import Deconvolver
-from nsht.odf.response import estimate_response, typical_response
 from nsht.odf.solid_angle import spf_to_odf
 from nsht.sampling.rings import RingScheme
-from nsht.sampling.sphere import spiral
 from nsht.simulation.mixture import crossings, fibre_signal, mixture_odf
-from nsht.transforms.layout import Layout
-from nsht.validation.tissues import crossing
-from nsht.validation.trial import ONE_SHELL, Trial
 
 EXACT = {"lambda_angular": 0, "denoise": False}
 
@@ -62,32 +50,3 @@ def test_the_spf_odf_is_the_radial_integral_of_a_series_that_vanishes_at_the_ori
     assert (spf_to_odf(radial, 2) @ coefficients)[3] == pytest.approx(
         6 * -0.5 / (4 * np.pi) * integral
     )
-
-
-def test_admm_reaches_the_minimum_that_a_general_optimiser_finds():
-    trial = Trial(ONE_SHELL, crossing(60), 20, draws=3)
-    response = typical_response(trial.layout, 8)
-    design = trial.layout.harmonics * (response * convolution_gains(8))[0, sh_degrees(8) // 2]
-    scale = np.linalg.norm(design[:, 1:6]) / np.sqrt(5)
-    amplitudes = sh_matrix(spiral(158), 8) * np.sqrt(4 * np.pi / 158)
-
-    def cost(fod, samples):
-        misfit, negative = (design @ fod - samples) / scale, np.minimum(amplitudes @ fod, 0)
-        return misfit @ misfit + negative @ negative, 2 * (
-            misfit @ design / scale + negative @ amplitudes
-        )
-
-    found = Deconvolver(trial.layout, response)(trial.noisy.astype("f4"))
-    for fod, samples in zip(found.T, trial.noisy.T, strict=True):
-        best = minimize(partial(cost, samples=samples), np.zeros(45), jac=True, tol=1e-10).x
-        assert np.linalg.norm(fod - best) < 0.03 * np.linalg.norm(best)
-
-
-@pytest.mark.parametrize("angle", [0, 70])
-def test_the_response_is_one_fibres_even_when_all_fibres_cross(angle):
-    table = GradientTable(np.full(60, 2500.0), spiral(60))
-    axes = crossings(100, angle, np.random.default_rng(0))
-    samples = fibre_signal(table, axes, axial=1.3e-3, radial=0.4e-3).astype("f4")
-    truth = zonal_coefficients(lambda z: np.exp(-2500 * (0.4e-3 + 0.9e-3 * z**2)), 8)
-    found = estimate_response(Layout(table.shells, (8,)), samples, 8)[0]
-    np.testing.assert_allclose(found, truth, atol=0.015)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.calibration.learning import learn_prior, learn_response
+from nsht.calibration.learning import Visibility, learn_prior, learn_response, learn_visibility
 from nsht.calibration.mask import brain_mask
 from nsht.calibration.noise_level import NoiseLevel, estimate_noise
 from nsht.calibration.plan import Plan, make_plan
@@ -111,6 +111,16 @@ class Calibration:
         return self._once(
             ("response", prior, denoiser, lmax),
             lambda: learn_response(plan, prior, denoiser, lmax, *self._tissue(plan, sigma)),
+        )
+
+    def visibility(
+        self, plan: Plan, sigma: Sigma, coils: int, denoiser: Denoiser | None
+    ) -> Visibility | None:
+        """How much of the tissue shows a direction under the automatic λ."""
+        prior = self.prior(plan, sigma, coils)
+        return self._once(
+            ("visibility", prior, denoiser),
+            lambda: learn_visibility(prior, denoiser, *self._tissue(plan, sigma)),
         )
 
     def _tissue(self, plan: Plan, sigma: Sigma) -> tuple[Array, Array]:

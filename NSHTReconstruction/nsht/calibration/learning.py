@@ -1,26 +1,36 @@
 """The prior and the fibre response, from S/S0 (samples, voxels) and sigma/S0 of sampled tissue."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nsht.arrays import Array
 from nsht.calibration.plan import Plan
 from nsht.noise.denoise import Denoiser
 from nsht.odf.measures import gfa
+from nsht.odf.peaks import LOWEST_GFA
 from nsht.odf.response import estimate_response
 from nsht.prior.components import components_of
 from nsht.prior.estimator import PriorEstimator
+from nsht.prior.scale import diffusion_scale
 
-# Both bound the time before the first glyphs appear.
-_MOST_FOR_CLASSES = 2500
+# These bound the time before the first glyphs appear.
+_MOST_FOR_CLASSES, _MOST_FOR_VISIBILITY = 2500, 1000
 _MOST_CANDIDATES = 900
-# Just above the GFA below which an ODF is given no peaks.
-_LEAST_FIBRE_GFA = 0.05
+# Half the GFA of the faintest real fibres measured, those of the Fibercup phantom at b=650.
+_LEAST_FIBRE_GFA = 0.025
+# Of the GFA that a hundredth of the tissue exceeds: fainter voxels are mostly not fibres.
+_LEAST_RELATIVE_GFA = 1 / 3
+# Over the median voxel's. At an edge that moved, the signal varies greatly but not smoothly.
+_MOST_EXCESS_NOISE = 1.5
 # Tissue cannot gain signal over its baseline; motion and the edge of the head can.
 _MOST_GAIN_SIGMAS = 3
 
 
 def learn_prior(plan: Plan, coils: int, values: Array, noise: Array) -> PriorEstimator:
-    components = components_of(plan.layout, plan.prior_limits)
+    """The estimator whose tissue has this scan's speed of diffusion, and its mix of classes."""
+    scale = diffusion_scale(plan.layout, values, (2 * coils - 1) * noise**2, noise)
+    components = components_of(plan.layout, plan.prior_limits, scale)
     few = np.s_[..., :: 1 + len(noise) // _MOST_FOR_CLASSES]
     return PriorEstimator(plan.layout, components, coils, values[few], noise[few])
 
@@ -38,9 +48,31 @@ def learn_response(
     if not plausible.any():
         return None
     estimate = prior(np.maximum(values[:, plausible], 0), noise[plausible], denoiser)
-    anisotropy = gfa(estimate.odf())
+    excess = estimate.noise() / noise[plausible]
+    anisotropy = gfa(estimate.odf()) * (excess <= _MOST_EXCESS_NOISE * np.median(excess))
     candidates = np.argsort(-anisotropy)[:_MOST_CANDIDATES]
-    candidates = candidates[anisotropy[candidates] > max(_LEAST_FIBRE_GFA, anisotropy.max() / 3)]
+    lowest = max(_LEAST_FIBRE_GFA, _LEAST_RELATIVE_GFA * np.quantile(anisotropy, 0.99))
+    candidates = candidates[anisotropy[candidates] > lowest]
     if not len(candidates):
         return None
-    return estimate_response(plan.layout, estimate.samples()[:, candidates], lmax)
+    samples = estimate.samples()[:, candidates]
+    return estimate_response(plan.layout, samples, estimate.noise()[candidates], lmax)
+
+
+class Visibility(NamedTuple):
+    """The shares of the tissue in which each ODF shows a direction beyond doubt."""
+
+    odf: float
+    fod: float
+
+
+def learn_visibility(
+    prior: PriorEstimator, denoiser: Denoiser | None, values: Array, noise: Array
+) -> Visibility | None:
+    """None if there is no tissue."""
+    if not len(noise):
+        return None
+    few = np.s_[..., :: 1 + len(noise) // _MOST_FOR_VISIBILITY]
+    estimate = prior(np.maximum(values[few], 0), noise[few], denoiser)
+    evident = estimate.evidence() == 1
+    return Visibility(np.mean(evident & (gfa(estimate.odf()) >= LOWEST_GFA)), evident.mean())

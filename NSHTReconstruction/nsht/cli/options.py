@@ -126,6 +126,11 @@ _RECONSTRUCTION_OPTIONS = (
         metavar="NAME[,NAME...]",
         help=f"Any of {', '.join(OUTPUTS)}.",
     ),
+    click.option(
+        "--response",
+        metavar="FILE",
+        help="One fibre's signal: a result, its response.txt or MRtrix3's. [default: learned]",
+    ),
     click.option("--no-compress", is_flag=True, help="Write .nii, not .nii.gz."),
     threads_option,
 )

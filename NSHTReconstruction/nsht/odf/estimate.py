@@ -15,12 +15,14 @@ class Estimate(NamedTuple):
         odf: (harmonics, voxels) of the diffusion ODF.
         samples: (samples, voxels) S/S0 without the noise's bias.
         evidence: (voxels,) from 0 to 1, how far the anisotropy can be told from noise.
+        noise: (voxels,) sigma/S0, raised where the samples scatter more than it says.
     """
 
     signal: Callable[[], Array]
     odf: Callable[[], Array]
     samples: Callable[[], Array]
     evidence: Callable[[], Array]
+    noise: Callable[[], Array]
 
 
 # From S/S0 (samples, voxels), each voxel's sigma/S0 and the denoiser if any.

@@ -32,7 +32,7 @@ LOWEST_ATTENUATION, HIGHEST_ATTENUATION = 0.001, 0.999
 _MARGIN_SIGMAS = 0.6
 # In S/S0. A margin of a half would leave no range between the two limits.
 _WIDEST_MARGIN = 0.3
-# Living tissue's lowest mean diffusivity, and its lowest in any direction, in mm^2/s.
+# Adult brain's lowest mean diffusivity, and its lowest in any direction, in mm^2/s.
 _SLOWEST_DIFFUSIVITIES = (0.45e-3, 0.1e-3)
 
 
@@ -76,7 +76,8 @@ class DoubleLogOdf:
 
     Args:
         lmax: The band-limit of both.
-        b: The shell's b-value in s/mm^2, which bounds how bright tissue can be.
+        b: The b-value in s/mm^2, at adult brain's scale of diffusion. It bounds how bright tissue
+            can be.
     """
 
     def __init__(self, lmax: int, b: float) -> None:

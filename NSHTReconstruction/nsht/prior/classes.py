@@ -45,13 +45,14 @@ _RESERVE_ISOTROPIC, _RESERVE_EACH = 0.02, 0.001
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """Each class's Wiener gains (classes, components) and the terms of its log-likelihood.
+    """Each class's Wiener gains (classes, components), noise variance and log-likelihood terms.
 
     A voxel's ``energies`` are its squared components, then the sum of squares of what is left of
     its samples, in units of the noise's variance.
     """
 
     shrinkage: Array
+    noise: Array
     precisions: Array
     log_scales: Array
 
@@ -63,7 +64,7 @@ class Classes:
         """
         total = signal + noise[:, None]
         log_scales = -(np.log(total).sum(axis=1) + spare * np.log(noise)) / 2
-        parts = (signal / total, -0.5 / np.column_stack([total, noise]), log_scales[:, None])
+        parts = (signal / total, noise, -0.5 / np.column_stack([total, noise]), log_scales[:, None])
         return cls(*(part.astype(np.float32) for part in parts))
 
     def likelihoods(self, energies: Array) -> Array:
@@ -111,11 +112,14 @@ class ClassPrior:
             self._classes.likelihoods(energies), _memberships(means), overall, floor
         )
 
-    def gains(self, energies: Array, means: Array) -> Array:
-        """The factor (components, voxels) that takes each component to its posterior mean."""
+    def gains(self, energies: Array, means: Array) -> tuple[Array, Array]:
+        """The factor (components, voxels) that takes each component to its posterior mean, and the
+        variance (voxels,) that each voxel's noise is expected to have, over the one given.
+        """
         likelihoods = self._classes.likelihoods(energies)
         likelihoods *= self._weights @ _memberships(means)
-        return posterior_mean(self._classes.shrinkage, likelihoods)
+        means = posterior_mean(np.c_[self._classes.shrinkage, self._classes.noise], likelihoods)
+        return means[:-1], means[-1]
 
 
 def _memberships(means: Array) -> Array:

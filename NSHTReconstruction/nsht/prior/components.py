@@ -21,6 +21,7 @@ class Components:
     """Samples split into isotropic and anisotropic components, the latter strongest first.
 
     Attributes:
+        scale: The tissue's speed of diffusion over adult brain's.
         isotropic, anisotropic: Orthonormal rows, (components, samples).
         variance: The prior variance of each anisotropic component of S/S0.
         degree_shares: (components, degrees from 2) where that variance comes from.
@@ -29,6 +30,7 @@ class Components:
         covers_sphere: Whether the directions are even enough to tell degree 4 from degree 2.
     """
 
+    scale: float
     isotropic: Array
     anisotropic: Array
     variance: Array
@@ -38,7 +40,7 @@ class Components:
     covers_sphere: bool
 
 
-def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
+def components_of(layout: Layout, limits: tuple[int, ...], scale: float = 1.0) -> Components:
     """The Karhunen-Loeve basis of the tissue prior on a layout's samples.
 
     The samples are A z for independent causes z of unit variance. With A = U S V^T, the
@@ -47,9 +49,11 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     Args:
         layout: The shells and their directions.
         limits: The highest degree that the prior allows on each shell.
+        scale: The tissue's speed of diffusion over adult brain's.
     """
-    moments = tissue_moments(tuple(layout.shell_bvals), max(layout.lmax, 2))
-    isotropic = _isotropic_rows(layout)
+    bvals = scale * layout.shell_bvals
+    moments = tissue_moments(tuple(bvals), max(layout.lmax, 2))
+    isotropic = _isotropic_rows(layout, bvals)
     degrees = sh_degrees(layout.lmax)
     # Shell harmonics and ODF as linear functions of independent causes of unit variance.
     on_shells = [np.zeros((len(limits), sh_count(layout.lmax), 0))]
@@ -72,6 +76,7 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     kept = spread > _WEAKEST_COMPONENT * spread.max(initial=0)
     to_causes = causes[kept].T / spread[kept]
     return Components(
+        scale,
         isotropic,
         columns[:, kept].T,
         spread[kept] ** 2,
@@ -82,8 +87,8 @@ def components_of(layout: Layout, limits: tuple[int, ...]) -> Components:
     )
 
 
-def _isotropic_rows(layout: Layout) -> Array:
+def _isotropic_rows(layout: Layout, bvals: Array) -> Array:
     """The shell means, or the few smooth decays that span them when shells are many."""
-    decays = tissue_decays(layout.shell_bvals, 100)
+    decays = tissue_decays(bvals, 100)
     principal = np.linalg.eigh(decays.T @ decays)[1][:, -(MOST_RADIAL_FUNCTIONS + 1) :]
     return np.linalg.qr(principal[layout.shell_of_sample])[0].T

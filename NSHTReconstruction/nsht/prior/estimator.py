@@ -24,9 +24,10 @@ _MOST_BOOST = 4.0
 _UNRESOLVED_WEIGHT = 2.5
 # A shell whose mean is below this many sigmas has no signal to be anisotropic.
 _EMPTY_SHELL_SIGMAS = 0.2
-# Up to here one shell's signal stays clear of zero, and ln(-ln E) gives the truer ODF. Above it,
-# and for several shells, the ODF's expectation under the prior does.
-_HIGHEST_B_FOR_LOGARITHMS = 2200.0
+# Below this range of adult b-values one shell's signal stays clear of zero, and ln(-ln E) gives the
+# truer ODF. Above it, and for several shells, the ODF's expectation under the prior does. Within it
+# they are blended, so that two subjects of one protocol cannot fall on two sides of a step.
+_LOGARITHMS_FADE = (2200.0, 2600.0)
 # For speed; the weights of a few dozen decays need no more.
 _VOXELS_FOR_DECAYS = 500
 # Denoising further moves the estimate, but no nearer to the truth.
@@ -46,6 +47,7 @@ class _Fit(NamedTuple):
 
     measured: Array
     gains: Array
+    excess_variance: Array
     information: Array
     samples: Array
     denoised: Array
@@ -74,6 +76,7 @@ class PriorEstimator:
         attenuation: Array,
         noise: Array,
     ) -> None:
+        self.scale = components.scale
         self._moments = magnitude_moments(coils)
         self._anisotropic = slice(len(components.isotropic), None)
         self._rows = np.vstack([components.isotropic, components.anisotropic]).astype(np.float32)
@@ -95,17 +98,19 @@ class PriorEstimator:
         means = attenuation.mean(axis=0)
         self._classes = ClassPrior(components, energies, means, self._spare)
         # Components that this scan's voxels shrink to nothing are left out of the denoising loop.
-        largest = self._classes.gains(energies, means).max(axis=1, initial=0)
+        largest = self._classes.gains(energies, means)[0].max(axis=1, initial=0)
         self._felt = (
             self._anisotropic.start + np.flatnonzero(largest > _FELT_GAIN).max(initial=-1) + 1
         )
         self._decay = self._double_log = None
+        self._expected_share, bvals = 1.0, self.scale * layout.shell_bvals
         if layout.radial:
             few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
             fit = self._fit(attenuation[few], noise[few], Denoiser(coils))
-            self._decay = DecayPrior(layout.shell_bvals, *self._shell_means(fit, noise[few])[1:])
-        elif layout.shells[0].b <= _HIGHEST_B_FOR_LOGARITHMS:
-            self._double_log = DoubleLogOdf(layout.lmax, layout.shells[0].b)
+            self._decay = DecayPrior(bvals, *self._shell_means(fit, noise[few])[1:])
+        elif bvals[0] < _LOGARITHMS_FADE[1]:
+            self._double_log = DoubleLogOdf(layout.lmax, bvals[0])
+            self._expected_share = float(_ramp(bvals[0], *_LOGARITHMS_FADE))
 
     def __call__(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> Estimate:
         """Fit S/S0 (samples, voxels) at sigma/S0 (voxels,); a denoiser removes the noise floor."""
@@ -115,15 +120,16 @@ class PriorEstimator:
             lambda: self._odf(fit, noise),
             lambda: fit.samples,
             lambda: _evidence(fit),
+            lambda: noise * np.sqrt(fit.excess_variance),
         )
 
     def _fit(self, attenuation: Array, noise: Array, denoiser: Denoiser | None) -> _Fit:
         measured = self._rows @ attenuation
         energies, level = self._energies(measured, attenuation, noise)
-        gains = self._classes.gains(energies, attenuation.mean(axis=0))
+        gains, excess = self._classes.gains(energies, attenuation.mean(axis=0))
         information = self._moments.information[level]
         if not denoiser:
-            return _Fit(measured, gains, information, attenuation, measured, gains)
+            return _Fit(measured, gains, excess, information, attenuation, measured, gains)
         all_gains = np.ones_like(measured)
         odds = self._spread(np.maximum(information**2, 1 / _MOST_BOOST))
         raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
@@ -137,7 +143,7 @@ class PriorEstimator:
             noise * np.sqrt(1 + _UNRESOLVED_WEIGHT / denoiser.coils * unresolved),
             Smoother(self._rows[:felt], all_gains[:felt], self._columns[:, :felt]),
         )
-        return _Fit(measured, gains, information, samples, self._rows @ samples, raised)
+        return _Fit(measured, gains, excess, information, samples, self._rows @ samples, raised)
 
     def _energies(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
         """What the classes judge a voxel by, and each shell's place in the tables of moments."""
@@ -175,10 +181,11 @@ class PriorEstimator:
         return (self._to_radial @ on_shells.reshape(len(means), -1)).reshape(-1, len(noise))
 
     def _odf(self, fit: _Fit, noise: Array) -> Array:
+        odf = np.zeros((len(self._to_odf), len(noise)), np.float32)
+        if share := self._expected_share:
+            odf += share * (self._to_odf @ self._shrunk_for_odf(fit))
         if self._double_log:
-            odf = self._double_log(self._signal(fit, noise), noise)
-        else:
-            odf = self._to_odf @ self._shrunk_for_odf(fit)
+            odf += (1 - share) * self._double_log(self._signal(fit, noise), noise)
         odf *= _evidence(fit)
         return with_unit_mass(odf)
 

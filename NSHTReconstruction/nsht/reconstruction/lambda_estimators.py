@@ -42,7 +42,11 @@ class FixedEstimator:
             return with_unit_mass(self._to_odf @ double_log(values))
 
         return Estimate(
-            lambda: self._matrix @ samples, odf, lambda: samples, lambda: np.ones_like(noise)
+            lambda: self._matrix @ samples,
+            odf,
+            lambda: samples,
+            lambda: np.ones_like(noise),
+            lambda: noise,
         )
 
     @cached_property

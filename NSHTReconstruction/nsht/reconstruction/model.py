@@ -7,6 +7,7 @@ import numpy as np
 
 from nsht.arrays import Array, at_least
 from nsht.calibration.calibration import Calibration
+from nsht.calibration.given_response import GivenResponse
 from nsht.calibration.plan import DEFAULT_HIGHEST_LMAX, Plan
 from nsht.calibration.sigma import Sigma
 from nsht.errors import NSHTError
@@ -110,16 +111,31 @@ class Model:
 
     @cached_property
     def response(self) -> Array | None:
+        """The one given, else the one learned; None if the scan has no fibres to learn it from."""
+        if self.settings.response is None:
+            return self._learned_response()
+        scanned = np.array([shell.b for shell in self.scan.gradients.shells])
+        return GivenResponse.of(self.settings.response).on_shells(
+            self.plan.layout.shell_bvals,
+            scanned,
+            self.fod_lmax,
+            lambda: self._or_typical(self._learned_response()),
+        )
+
+    def _learned_response(self) -> Array | None:
         return self.calibration.response(
             self.plan, self.sigma, self.settings.coils, self.denoiser, self.fod_lmax
         )
 
+    def _or_typical(self, response: Array | None) -> Array:
+        if response is not None:
+            return response
+        scale = self.calibration.prior(self.plan, self.sigma, self.settings.coils).scale
+        return typical_response(scale * self.plan.layout.shell_bvals, self.fod_lmax)
+
     @cached_property
     def deconvolver(self) -> Deconvolver:
-        layout, response = self.plan.layout, self.response
-        if response is None:
-            response = typical_response(layout, self.fod_lmax)
-        return Deconvolver(layout, response)
+        return Deconvolver(self.plan.layout, self._or_typical(self.response))
 
 
 class Block:
@@ -156,6 +172,9 @@ class Block:
         return self.model.non_negative(signal) if self.model.denoiser else signal
 
     def fibre_odf(self) -> Array:
-        # Deconvolution would make fibres of the noise in a voxel that has none, and a ball of its
-        # mean signal, which tractography would cross.
-        return self.model.deconvolver(self.estimate.samples()) * self.estimate.evidence() ** 2
+        model, estimate = self.model, self.estimate
+        noise = estimate.noise()
+        if not model.uses_noise:
+            noise = model.sigma.relative(self.voxels, self.attenuation.baseline)
+        # Deconvolution would make fibres of the noise in a voxel that has none.
+        return model.deconvolver(estimate.samples(), noise, estimate.evidence() ** 2)

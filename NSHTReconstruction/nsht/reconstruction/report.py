@@ -5,11 +5,14 @@ from typing import Any
 
 from nsht import __version__
 from nsht.calibration.sigma import ASSUMED_SNR
+from nsht.prior.estimator import PriorEstimator
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.result import FORMAT_VERSION
 
 # This many times the usual λ leaves an ODF all but round.
 _FAR_TOO_SMOOTH = 300
+# Of the tissue. Noise alone shows a direction in under 1%, and the spinal cord's scans in over 4%.
+_LEAST_VISIBLE = 0.02
 
 
 def report_of(model: Model) -> dict[str, Any]:
@@ -36,6 +39,9 @@ def report_of(model: Model) -> dict[str, Any]:
         "sigma_source": sigma.source if sigma else "not needed",
         "denoised": model.denoiser is not None,
         "response": None if response is None else response.tolist(),
+        "diffusion_scale": model.estimator.scale
+        if isinstance(model.estimator, PriorEstimator)
+        else None,
         "basis": "mrtrix3",
         "frame": "RAS",
         "corrections": corrections or None,
@@ -63,3 +69,25 @@ def _warnings(model: Model) -> Iterator[str]:
         )
     if model.deconvolves and model.response is None:
         yield "No fibres were found to learn a response from; a typical one is used."
+    if settings.response is not None and not model.deconvolves:
+        yield "The response is not used, because the fibre ODF is not among the outputs."
+    if settings.lambda_angular == "auto" and layout.lmax:
+        yield from _faintness(model)
+
+
+def _faintness(model: Model) -> Iterator[str]:
+    """Why a picture will be round or empty, if it will."""
+    shown = model.calibration.visibility(
+        model.plan, model.sigma, model.settings.coils, model.denoiser
+    )
+    if shown and shown.fod < _LEAST_VISIBLE:
+        yield (
+            f"Anisotropy is too faint to tell from the noise: under {_LEAST_VISIBLE:.0%} of the "
+            "tissue shows a direction, and the rest has round or no glyphs. It needs larger "
+            "voxels, more directions or another b-value."
+        )
+    elif shown and shown.odf < shown.fod / 2 and not model.deconvolves:
+        yield (
+            "Anisotropy is too faint for the diffusion ODF, which is all but round here and has "
+            "few peaks. The fibre ODF shows the directions."
+        )

@@ -1,12 +1,14 @@
 """Every choice that shapes a reconstruction, with its default."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
 from nsht.arguments import public
+from nsht.calibration.given_response import GivenResponse
 from nsht.corrections.chain import Choices, volume_numbers
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
@@ -42,6 +44,8 @@ class Settings:
         repair: Whether to do without blank, dark and mislabelled volumes, and even out gains and
             drift: "on", "off", or "auto" for with the automatic λ or with alignment.
         exclude_volumes: Volumes not to use, counted from 0.
+        response: One fibre's signal for the fibre ODF, or None to learn it from the scan. Name an
+            earlier result, its response.txt, or a file from MRtrix3. It is read at once.
     """
 
     method: str = "auto"
@@ -57,6 +61,7 @@ class Settings:
     align: str = "auto"
     repair: str = "auto"
     exclude_volumes: tuple[int, ...] = ()
+    response: GivenResponse | str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         _word("The method", self.method, METHODS)
@@ -71,6 +76,8 @@ class Settings:
             "outputs": _outputs(self.outputs),
             "exclude_volumes": volume_numbers(self.exclude_volumes),
         }
+        if self.response is not None:
+            tidy["response"] = GivenResponse.of(self.response)
         if self.lmax is not None:
             limits = tuple(map(_band_limit, _several("L", self.lmax)))
             tidy["lmax"] = limits[0] if len(limits) == 1 else limits
@@ -100,7 +107,8 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        values = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        return {**values, "response": self.response and GivenResponse.of(self.response).to_dict()}
 
     @classmethod
     @public
