@@ -81,7 +81,7 @@ class Repair:
         for start, gain in self.findings.steps.items():
             yield Message(
                 f"From volume {start} (counting from 0) the gain is {gain:.3g} of the first "
-                "volume's, as when series are joined; ",
+                "volume's, as when series are joined (or their b-values are wrong); ",
                 "that has been evened out." if self.applied else _OUTCOMES[unapplied],
             )
 

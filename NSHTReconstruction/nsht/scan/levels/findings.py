@@ -13,11 +13,19 @@ from nsht.scan.levels.steps import likely_starts
 _LEAST_FAULT, _LEAST_STEP, _LEAST_DRIFT = 0.1, 0.03, 0.02
 # Standard errors, for a step or drift that baselines show.
 _CLEAR = 3.5
-# Without a baseline to vouch for it, a larger step is more likely another b-value than a gain,
+# Without a baseline to vouch for it, a larger step is more likely a loss of signal than a gain,
 # and a shorter stretch a bout of movement.
-_LARGEST_BLIND_STEP, _SHORTEST_BLIND_STRETCH = 0.4, 6
-# Where more of a shell than this misses the model, only those beyond a blind step are faults.
-_MOST_FAULTS = 0.2
+_LARGEST_BLIND_STEP, _SHORTEST_BLIND_STRETCH = 1.1, 6
+# The share of such a step that must remain, on one side of it, in a model without it.
+_UNEXPLAINED = 0.1
+# Where more of a shell than this share misses the model, only gross misses are faults.
+_MOST_FAULTS, _GROSS = 0.25, 0.4
+# In tissue that is anisotropic as a whole, the model may miss by this much of that anisotropy.
+_MISFIT = 1.5
+# A baseline labelled as weighted is this near to the true ones.
+_SAME_LEVEL = 0.04
+# Drift is followed if baselines span this share of the scan. Those of two series span a half.
+_WATCHED = 0.6
 # Nobody joins more series, so more steps are not steps of gain.
 _MOST_STEPS = 24
 
@@ -52,9 +60,10 @@ def examine(levels: Levels) -> Findings:
     starts = starts if len(starts) <= _MOST_STEPS else []
     while True:
         fit = fit_levels(levels, starts, degree)
-        support = [_support(levels, fit, starts, index) for index in range(len(starts))]
-        if support and min(support) < 1:
-            del starts[int(np.argmin(support))]
+        doubtful = [k for k in range(len(starts)) if not _believed(levels, fit, starts, k)]
+        if doubtful:
+            # The smallest first, since a chance step can cut a true one off from its baseline.
+            del starts[min(doubtful, key=lambda k: abs(fit.steps[k]))]
         elif degree and not _drifts(levels, fit, fit_levels(levels, starts)):
             degree = 0
         else:
@@ -65,10 +74,11 @@ def examine(levels: Levels) -> Findings:
 
 
 def _freest_drift(levels: Levels) -> int:
-    """Drift is followed only where baselines watch over most of the scan."""
+    """The degree of the polynomial that the baselines can vouch for."""
     baselines = levels.groups[levels.groups != UNUSED] == BASELINES
     places = np.flatnonzero(baselines & ~np.r_[False, baselines[:-1]])
-    return min(len(places) - 1, 2) if np.ptp(places) >= 0.45 * len(baselines) else 0
+    watched = np.ptp(places) >= _WATCHED * len(baselines)
+    return min(len(places) - 1, 2) if watched else 0
 
 
 def _drifts(levels: Levels, fit: LevelFit, steady: LevelFit) -> bool:
@@ -78,43 +88,52 @@ def _drifts(levels: Levels, fit: LevelFit, steady: LevelFit) -> bool:
     return bool(clear and left < before / 2)
 
 
-def _support(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> float:
-    """A step's size over the least that would be believed."""
-    edges, size = [0, *starts, None], abs(fit.steps[index])
+def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> bool:
+    edges, size = [0, *starts, len(levels.groups)], abs(fit.steps[index])
     groups = np.where(fit.outliers, UNUSED, levels.groups)
     before, after = (groups[edges[at] : edges[at + 1]] for at in (index, index + 1))
     least = max(_LEAST_STEP, _CLEAR * fit.step_errors[index])
     # Leading baselines that disagree are no series, and the darker is at fault.
     if groups[: starts[index]].max() <= BASELINES:
-        return 0.0
+        return False
     if BASELINES not in before or BASELINES not in after:
         blind = [np.sum(side > BASELINES) for side in (before, after) if BASELINES not in side]
         if size > _LARGEST_BLIND_STEP or min(blind) < _SHORTEST_BLIND_STRETCH:
-            return 0.0
+            return False
+        # On rings or a spiral, the directions may explain what looks like a step.
+        misses = np.abs(fit_levels(levels, starts[:index] + starts[index + 1 :]).residuals)
+        sides = np.split(misses[edges[index] : edges[index + 2]], [len(before)])
+        if max(map(np.median, sides)) < _UNEXPLAINED * size:
+            return False
         least = max(least, SIGNIFICANT * np.median(fit.scatter[groups > BASELINES]))
-    return float(size / least)
+    if after.max() <= BASELINES:
+        least = max(least, BASELINES_DIFFER)
+    return bool(size > least)
 
 
 def _faults(levels: Levels, fit: LevelFit) -> dict[int, str]:
-    groups, residuals = levels.groups, fit.residuals
-    faults = {}
-    for group in np.unique(groups[groups != UNUSED]):
-        own = groups == group
-        least = BASELINES_DIFFER if group == BASELINES else _LEAST_FAULT
-        odd = own & fit.outliers & (np.abs(residuals) > least)
-        if group != BASELINES and odd.sum() > max(1, _MOST_FAULTS * own.sum()):
-            odd &= np.abs(residuals) > _LARGEST_BLIND_STEP
-        for volume in np.flatnonzero(odd):
-            faults[int(volume)] = _kind(levels, fit, int(volume))
-    return faults
+    groups, misses = levels.groups, np.abs(fit.residuals)
+    least = np.where(groups == BASELINES, BASELINES_DIFFER, _LEAST_FAULT)
+    odd = fit.outliers & (misses > np.maximum(least, _MISFIT * fit.anisotropy))
+    for shell in np.unique(groups[groups > BASELINES]):
+        if np.mean(odd[groups == shell]) > _MOST_FAULTS:
+            odd[(groups == shell) & (misses < _GROSS)] = False
+    # However anisotropic the tissue, no direction keeps all of its signal.
+    for volume in np.flatnonzero((groups > BASELINES) & (fit.residuals > _GROSS)):
+        odd[volume] |= _gap(levels, fit, volume, BASELINES) < _SAME_LEVEL
+    return {int(volume): _kind(levels, fit, volume) for volume in np.flatnonzero(odd)}
 
 
 def _kind(levels: Levels, fit: LevelFit, volume: int) -> str:
-    """Mislabelled if it is as bright as the nearest good volume of another b-value."""
-    for group in set(levels.groups.tolist()) - {UNUSED, levels.groups[volume]}:
-        others = np.flatnonzero((levels.groups == group) & ~fit.outliers)
-        nearest = others[np.argsort(np.abs(others - volume))[:3]]
-        gap = abs(np.median(levels.values[nearest]) - levels.values[volume]) if len(others) else 1
-        if gap < min(_LEAST_FAULT, abs(fit.residuals[volume]) / 4):
-            return "mislabelled"
+    others = set(levels.groups.tolist()) - {UNUSED, levels.groups[volume]}
+    gap = min(_gap(levels, fit, volume, group) for group in others)
+    if gap < min(_LEAST_FAULT, abs(fit.residuals[volume]) / 4):
+        return "mislabelled"
     return "dark" if fit.residuals[volume] < 0 else "bright"
+
+
+def _gap(levels: Levels, fit: LevelFit, volume: int, group: int) -> float:
+    """How far a volume's level is from that of the nearest good volumes of another group."""
+    others = np.flatnonzero((levels.groups == group) & ~fit.outliers)
+    nearest = others[np.argsort(np.abs(others - volume))[:3]]
+    return abs(np.median(levels.values[nearest]) - levels.values[volume]) if len(others) else np.inf

@@ -2,11 +2,12 @@
 
 The log level of volume v, at time t with direction g on shell s, is
 
-    c_s + g' A_s g + sum_k a_k [t >= t_k] + d_1 t + d_2 t^2,
+    c_s + f_s(g) + sum_k a_k [t >= t_k] + d_1 t + d_2 t^2,
 
-where A_s allows for tissue that is not isotropic as a whole, such as a spinal cord, a_k are steps
-of gain, and d is drift. The polynomial drift is that of Vos et al., "The importance of correcting
-for signal drift in diffusion MRI", Magnetic Resonance in Medicine 77:285-299, 2017.
+where the few harmonics f_s allow for tissue that is not isotropic as a whole, such as a spinal
+cord, a_k are steps of gain, and d is drift. The polynomial drift is that of Vos et al., "The
+importance of correcting for signal drift in diffusion MRI", Magnetic Resonance in Medicine
+77:285-299, 2017.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import sh_matrix
+from nsht.bases.harmonics import sh_count, sh_matrix
 from nsht.scan.levels.measure import BASELINES, UNUSED, Levels, spread
 
 # Levels of a still head differ by about this much, so none is trusted further.
@@ -24,10 +25,14 @@ LEAST_SCATTER = 0.01
 _PULSATING_SCATTER = 0.03
 # In standard deviations, for a volume to be an outlier.
 SIGNIFICANT = 5.0
-# A shell needs twice the six numbers of c and A for one of its volumes to be told from the rest.
-_FEWEST_TO_MODEL = 12
-# Without such a shell, one bundle may make one direction three times as dark as the others.
-_UNMODELLED_SCATTER = 0.25
+# A shell is given the harmonics of a degree if it has twice as many volumes as there are of them.
+_DEGREES = (4, 2)
+# Far above any coefficient of theirs. It only says that one is unknown, if no volume shows it.
+_HARMONIC_RANGE = 10.0
+# Scanners drift by a few percent, so a large change that could be either is a step.
+_DRIFT_RANGE = 0.05
+# Smaller shells are judged together, by at least this scatter, if they have this many volumes.
+_UNMODELLED_SCATTER, _FEWEST_TO_JUDGE = 0.04, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,7 @@ class LevelFit:
         drift_evidence: Its largest value, in standard errors.
         residuals: The level less the model's.
         scatter: The standard deviation of the residuals on the volume's shell.
+        anisotropy: That of the levels themselves, before directions are allowed for.
         outliers: Whether the volume was too far from the model to be fitted.
     """
 
@@ -49,6 +55,7 @@ class LevelFit:
     drift_evidence: float
     residuals: Array
     scatter: Array
+    anisotropy: Array
     outliers: Array
 
 
@@ -61,25 +68,21 @@ def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0
     steps = _distinct(np.greater_equal.outer(time, starts) * used[:, None], offsets)
     powers = (time[:, None] / time[-1]) ** np.arange(1, drift_degree + 1)
     plain = np.hstack([steps, powers, offsets])
-    harmonics = sh_matrix(np.where(groups[:, None] > BASELINES, levels.directions, 1), 2)[:, 1:]
-    modelled = [m for m in members if groups[m][0] > BASELINES and m.sum() >= _FEWEST_TO_MODEL]
-    design = np.hstack([plain, *(harmonics * member[:, None] for member in modelled)])
+    shells = [member for member in members if groups[member][0] > BASELINES]
+    modelled = [shell for shell in shells if shell.sum() >= 2 * sh_count(min(_DEGREES))]
+    design = np.hstack([plain, *(_harmonics(levels.directions, shell) for shell in modelled)])
+    of_steps, of_drift = slice(len(starts)), slice(len(starts), len(starts) + drift_degree)
+    prior = np.zeros(design.shape[1])
+    prior[of_drift], prior[plain.shape[1] :] = _DRIFT_RANGE**-2, _HARMONIC_RANGE**-2
 
     rough = levels.values - plain @ _median_fit(plain[used], levels.values[used])
-    scatter = np.full(len(groups), LEAST_SCATTER)
-    jumps = np.abs(np.diff(levels.values[groups == BASELINES]))
-    if len(jumps) >= 3:
-        scatter[groups == BASELINES] = np.clip(np.median(jumps), LEAST_SCATTER, _PULSATING_SCATTER)
-    if modelled:
-        scatter[groups > BASELINES] = max(spread(rough[groups > BASELINES]), LEAST_SCATTER)
-    else:
-        scatter[groups > BASELINES] = _UNMODELLED_SCATTER
-    for member in modelled:
-        scatter[member] = max(spread(rough[member]), LEAST_SCATTER)
+    anisotropy = _rough_scatter(levels, rough, modelled)
+    scatter = anisotropy.copy()
     kept = used & (np.abs(rough) < np.where(groups > BASELINES, 3, SIGNIFICANT) * scatter)
     for _ in range(5):
         weights = kept / scatter**2
-        covariance = np.linalg.pinv(design.T * weights @ design, 1e-12, hermitian=True)
+        normal = design.T * weights @ design + np.diag(prior)
+        covariance = np.linalg.pinv(normal, 1e-13, hermitian=True)
         solution = covariance @ (design.T @ (weights * levels.values))
         residuals = (levels.values - design @ solution) * used
         leverage = np.sum(design @ covariance * design, axis=1) / scatter**2
@@ -89,7 +92,6 @@ def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0
             scatter[member] = max(spread(judged[member]), LEAST_SCATTER)
         kept = used & (np.abs(judged) < SIGNIFICANT * scatter)
 
-    of_steps, of_drift = slice(len(starts)), slice(len(starts), len(starts) + drift_degree)
     drift = powers @ solution[of_drift]
     furthest = powers[np.abs(drift).argmax()]
     drift_error = np.sqrt(max(furthest @ covariance[of_drift, of_drift] @ furthest, 1e-12))
@@ -100,8 +102,33 @@ def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0
         float(np.abs(drift).max() / drift_error),
         residuals,
         scatter,
+        anisotropy,
         used & ~kept,
     )
+
+
+def _harmonics(directions: Array, shell: Array) -> Array:
+    degree = next(degree for degree in _DEGREES if shell.sum() >= 2 * sh_count(degree))
+    columns = np.zeros((len(shell), sh_count(degree) - 1))
+    columns[shell] = sh_matrix(directions[shell], degree)[:, 1:]
+    return columns
+
+
+def _rough_scatter(levels: Levels, residuals: Array, modelled: list[Array]) -> Array:
+    """How far each volume may lie from the median of its kind."""
+    baselines, weighted = levels.groups == BASELINES, levels.groups > BASELINES
+    scatter = np.full(len(residuals), LEAST_SCATTER)
+    jumps = np.abs(np.diff(levels.values[baselines]))
+    if len(jumps) >= 3:
+        scatter[baselines] = np.clip(np.median(jumps), LEAST_SCATTER, _PULSATING_SCATTER)
+    scatter[weighted] = max(spread(residuals[weighted]), _UNMODELLED_SCATTER)
+    if 0 < weighted.sum() < _FEWEST_TO_JUDGE and baselines.any():
+        # One bundle can make one direction decay three times as much as the others.
+        decay = levels.values[baselines].max() - np.median(levels.values[weighted])
+        scatter[weighted] = max(scatter[weighted][0], decay / 2)
+    for shell in modelled:
+        scatter[shell] = max(spread(residuals[shell]), LEAST_SCATTER)
+    return scatter
 
 
 def _distinct(steps: Array, offsets: Array) -> Array:

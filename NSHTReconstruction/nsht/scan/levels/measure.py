@@ -14,6 +14,9 @@ _FLOOR = 0.01
 BASELINES_DIFFER = 0.15
 # Spreads of a log ratio between two images: pure noise has 0.6, and the tissues of a head 0.15.
 _NOISE_SPREAD, _TISSUE_SPREAD = 0.45, 0.15
+# A baseline with this share of the first shell's decay, in level and in contrast, is weighted.
+_MOSTLY = 0.6
+_MOST_COMPARED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ def measure_levels(table: GradientTable, sample: Array) -> Levels:
         return Levels(values, np.full_like(groups, UNUSED), table.directions, {})
     sample = np.where((sample > 0) & (sample < 1e30), sample, 0)
     # A constant is blank too, unless the scan is a simulation of one voxel repeated.
-    varies = np.ptp(sample, axis=1) > 0
+    varies = np.ptp(sample, axis=1) > 1e-4 * sample.max(axis=1)
     blank = ~sample.any(axis=1) | (~varies & (np.mean(varies[groups > BASELINES]) > 0.75))
     blank[table.baselines] &= varies[table.baselines].any() | ~sample[table.baselines].any(axis=1)
     faults = {int(volume): "blank" for volume in np.flatnonzero(blank & (groups != UNUSED))}
@@ -87,15 +90,22 @@ def _false_baselines(logs: Array, groups: Array) -> dict[int, str]:
     baselines = np.flatnonzero(groups == BASELINES)
     if len(baselines) < 2 or groups.max() == BASELINES:
         return {}
-    brightest = logs[baselines[np.median(logs[baselines], axis=1).argmax()]]
-    decay = logs[groups == groups[groups > BASELINES].min()].mean(axis=0) - brightest
-    decay -= decay.mean()
-    faults = {}
-    for volume in baselines:
-        ratio = logs[volume] - brightest
-        if np.median(ratio) > -BASELINES_DIFFER:
+    weighted = logs[groups == groups[groups > BASELINES].min()].mean(axis=0)
+    levels, faults = np.median(logs[baselines], axis=1), {}
+    for volume, level in zip(baselines, levels, strict=True):
+        brighter = baselines[levels > level + BASELINES_DIFFER]
+        if not len(brighter):
             continue
-        if spread(decay) > _TISSUE_SPREAD and ratio @ decay > 0.6 * decay @ decay:
+        nearest = brighter[np.argsort(np.abs(brighter - volume))[:_MOST_COMPARED]]
+        likest = min((logs[other] for other in nearest), key=lambda x: spread(logs[volume] - x))
+        ratio, decay = logs[volume] - likest, weighted - likest
+        centred = decay - decay.mean()
+        decayed = np.median(ratio) < _MOSTLY * np.median(decay)
+        if (
+            decayed
+            and spread(decay) > _TISSUE_SPREAD
+            and ratio @ centred > _MOSTLY * decay @ centred
+        ):
             faults[int(volume)] = "mislabelled"
         elif spread(ratio) > _NOISE_SPREAD:
             faults[int(volume)] = "dark"

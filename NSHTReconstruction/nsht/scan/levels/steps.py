@@ -26,8 +26,7 @@ def likely_starts(levels: Levels) -> list[int]:
         own = groups == shell
         gains[own] -= np.quantile((values - values[latest])[own], 0.5, method="nearest")
         scatter[own] = max(spread(np.diff(values[own])) / 2**0.5, LEAST_SCATTER)
-    begins = (groups == BASELINES) & (np.roll(groups, 1) != BASELINES)
-    step_costs = np.where(begins, _STEP_AT_BASELINE, _STEP_ELSEWHERE)
+    step_costs = np.where(groups == BASELINES, _STEP_AT_BASELINE, _STEP_ELSEWHERE)
     return [int(used[index]) for index in _cheapest_steps(gains, scatter, step_costs)]
 
 
