@@ -100,8 +100,9 @@ def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> b
         blind = [np.sum(side > BASELINES) for side in (before, after) if BASELINES not in side]
         if size > _LARGEST_BLIND_STEP or min(blind) < _SHORTEST_BLIND_STRETCH:
             return False
-        # On rings or a spiral, the directions may explain what looks like a step.
-        misses = np.abs(fit_levels(levels, starts[:index] + starts[index + 1 :]).residuals)
+        # On rings or a spiral, a tensor may explain what looks like a step.
+        others = starts[:index] + starts[index + 1 :]
+        misses = np.abs(fit_levels(levels, others, lmax=2).residuals)
         sides = np.split(misses[edges[index] : edges[index + 2]], [len(before)])
         if max(map(np.median, sides)) < _UNEXPLAINED * size:
             return False

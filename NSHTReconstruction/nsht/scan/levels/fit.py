@@ -23,11 +23,12 @@ from nsht.scan.levels.measure import BASELINES, UNUSED, Levels, spread
 LEAST_SCATTER = 0.01
 # Those of a spinal cord's baselines, in whose fluid the pulse is strong.
 _PULSATING_SCATTER = 0.03
+_WITHIN_ONE_SD = 0.68
 # In standard deviations, for a volume to be an outlier.
 SIGNIFICANT = 5.0
-# A shell is given the harmonics of a degree if it has twice as many volumes as there are of them.
-_DEGREES = (4, 2)
-# Far above any coefficient of theirs. It only says that one is unknown, if no volume shows it.
+# A shell is given the harmonics up to a degree if it has this many volumes for each.
+_VOLUMES_PER_HARMONIC = 2
+# Far above any harmonic's coefficient. It only says that one is unknown, if no volume shows it.
 _HARMONIC_RANGE = 10.0
 # Scanners drift by a few percent, so a large change that could be either is a step.
 _DRIFT_RANGE = 0.05
@@ -59,8 +60,10 @@ class LevelFit:
     outliers: Array
 
 
-def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0) -> LevelFit:
-    """The model with a step at each of the volumes ``starts``, and a drift of this degree."""
+def fit_levels(
+    levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0, lmax: int = 4
+) -> LevelFit:
+    """The model with a step at each of the volumes ``starts``, and f_s up to ``lmax``."""
     groups, used = levels.groups, levels.groups != UNUSED
     members = [groups == group for group in np.unique(groups[used])]
     time = np.arange(len(groups))
@@ -69,8 +72,8 @@ def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0
     powers = (time[:, None] / time[-1]) ** np.arange(1, drift_degree + 1)
     plain = np.hstack([steps, powers, offsets])
     shells = [member for member in members if groups[member][0] > BASELINES]
-    modelled = [shell for shell in shells if shell.sum() >= 2 * sh_count(min(_DEGREES))]
-    design = np.hstack([plain, *(_harmonics(levels.directions, shell) for shell in modelled)])
+    modelled = [shell for shell in shells if shell.sum() >= _VOLUMES_PER_HARMONIC * sh_count(2)]
+    design = np.hstack([plain, *(_harmonics(levels.directions, shell, lmax) for shell in modelled)])
     of_steps, of_drift = slice(len(starts)), slice(len(starts), len(starts) + drift_degree)
     prior = np.zeros(design.shape[1])
     prior[of_drift], prior[plain.shape[1] :] = _DRIFT_RANGE**-2, _HARMONIC_RANGE**-2
@@ -107,8 +110,8 @@ def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0
     )
 
 
-def _harmonics(directions: Array, shell: Array) -> Array:
-    degree = next(degree for degree in _DEGREES if shell.sum() >= 2 * sh_count(degree))
+def _harmonics(directions: Array, shell: Array, lmax: int) -> Array:
+    degree = lmax if shell.sum() >= _VOLUMES_PER_HARMONIC * sh_count(lmax) else 2
     columns = np.zeros((len(shell), sh_count(degree) - 1))
     columns[shell] = sh_matrix(directions[shell], degree)[:, 1:]
     return columns
@@ -127,7 +130,8 @@ def _rough_scatter(levels: Levels, residuals: Array, modelled: list[Array]) -> A
         decay = levels.values[baselines].max() - np.median(levels.values[weighted])
         scatter[weighted] = max(scatter[weighted][0], decay / 2)
     for shell in modelled:
-        scatter[shell] = max(spread(residuals[shell]), LEAST_SCATTER)
+        # Not from the median deviation, which is 0 if most directions lie on one ring.
+        scatter[shell] = max(np.quantile(np.abs(residuals[shell]), _WITHIN_ONE_SD), LEAST_SCATTER)
     return scatter
 
 
