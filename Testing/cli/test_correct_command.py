@@ -37,5 +37,4 @@ def test_mrtrix_finds_our_fibres_in_the_corrected_scan(scans, mrtrix, tmp_path, 
         theirs, peaks = nib.load(vector).get_fdata()[white], ours["peaks"][white, :3]
         cosines = np.abs(np.sum(theirs * peaks, axis=1)) / np.linalg.norm(peaks, axis=1)
         angles[name] = np.degrees(np.arccos(np.nanmedian(cosines)))
-    print(angles)
     assert angles["corrected"] < 4 and angles["raw"] > 3 * angles["corrected"]

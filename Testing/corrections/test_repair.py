@@ -154,12 +154,12 @@ def test_a_ring_scheme_stays_whole(shells):
     scan, truth = (nsht.simulate(table, shape=(24, 24, 6), snr=snr) for snr in (40, np.inf))
     volume, others = table.shells[-1].volumes[5], table.shells[-1].volumes[6:]
     broken = with_volume(scan, volume, scan.data[..., 0])
-    result = nsht.reconstruct(broken, replace(PEAKS, method="nsht"))
+    result = nsht.reconstruct(broken, replace(PEAKS, method="nsht", align="off"))
     entry = {"volume": volume, "fault": "mislabelled", "action": "predicted"}
     assert result.report["corrections"]["volumes"] == [entry]
-    assert median_angle(result, nsht.reconstruct(scan, PEAKS)) < 3
+    assert median_angle(result, nsht.reconstruct(scan, replace(PEAKS, align="off"))) < 3
     fibres = truth.data[..., others].std(axis=-1) > 30
-    predicted = correct(broken)[0].data[..., volume]
+    predicted = correct(broken, align=False)[0].data[..., volume]
     errors = [
         (x - truth.data[..., volume])[fibres].std() for x in (predicted, scan.data[..., volume])
     ]

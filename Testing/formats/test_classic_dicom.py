@@ -123,3 +123,14 @@ def test_a_full_temporary_folder_is_named_as_the_cause(small, monkeypatch):
     monkeypatch.setattr(dicom, "_convert", run_out_of_room)
     with pytest.raises(NSHTError, match=r"dicom: its NIfTI copy is cut short.*there is room in"):
         load_scan(write_series(small, 5, all_but()))
+
+
+def test_series_are_joined_by_number_or_label(small):
+    write_series(small, 5, all_but())
+    folder = write_series(small, 6, all_but())
+    with pytest.raises(dicom.SeriesChoiceError, match="several to join") as caught:
+        load_scan(folder)
+    one = load_scan(folder, series=5)
+    for series in ("5, 6", [5, 6], caught.value.choices):
+        scan = load_scan(folder, series=series)
+        assert scan.data == pytest.approx(np.concatenate([one.data] * 2, axis=3), rel=1e-3)

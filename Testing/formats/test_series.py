@@ -5,7 +5,6 @@ import json
 import nibabel as nib
 import numpy as np
 import pytest
-from test_classic_dicom import all_but, write_series
 
 import nsht
 from nsht.cli.main import run
@@ -116,17 +115,6 @@ def test_another_head_on_the_same_grid_is_doubted(scans, tmp_path):
         moved = nsht.Scan(np.roll(scan.data, 1, axis=0), AFFINE, scan.gradients)
         warnings = nsht.load_scan([first, write(tmp_path, "b", moved, np.arange(8))]).warnings
         assert any("the same head" in warning for warning in warnings) == doubted
-
-
-def test_dicom_series_are_joined_by_number_or_label(small):
-    write_series(small, 5, all_but())
-    folder = write_series(small, 6, all_but())
-    with pytest.raises(nsht.SeriesChoiceError, match="several to join") as caught:
-        nsht.load_scan(folder)
-    one = nsht.load_scan(folder, series=5)
-    for series in ("5, 6", [5, 6], caught.value.choices):
-        scan = nsht.load_scan(folder, series=series)
-        assert scan.data == pytest.approx(np.concatenate([one.data] * 2, axis=3), rel=1e-3)
 
 
 def test_the_command_line_takes_several_scans_and_a_table_for_each(whole, tmp_path, capsys):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.scan.levels.fit import SIGNIFICANT, LevelFit, fit_levels
+from nsht.bases.harmonics import sh_matrix
+from nsht.scan.levels.fit import LEAST_SCATTER, SIGNIFICANT, LevelFit, fit_levels
 from nsht.scan.levels.measure import BASELINES, BASELINES_DIFFER, UNUSED, Levels
 from nsht.scan.levels.steps import likely_starts
 
@@ -16,8 +17,8 @@ _CLEAR = 3.5
 # Without a baseline to vouch for it, a larger step is more likely a loss of signal than a gain,
 # and a shorter stretch a bout of movement.
 _LARGEST_BLIND_STEP, _SHORTEST_BLIND_STRETCH = 1.1, 6
-# The share of such a step that must remain, on one side of it, in a model without it.
-_UNEXPLAINED = 0.1
+# Nor is one believed if a tensor could mimic this share of it, as in a table ordered ring by ring.
+_MIMICKED = 0.6
 # Where more of a shell than this share misses the model, only gross misses are faults.
 _MOST_FAULTS, _GROSS = 0.25, 0.4
 # In tissue that is anisotropic as a whole, the model may miss by this much of that anisotropy.
@@ -89,7 +90,7 @@ def _drifts(levels: Levels, fit: LevelFit, steady: LevelFit) -> bool:
 
 
 def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> bool:
-    edges, size = [0, *starts, len(levels.groups)], abs(fit.steps[index])
+    edges, size = [0, *starts, None], abs(fit.steps[index])
     groups = np.where(fit.outliers, UNUSED, levels.groups)
     before, after = (groups[edges[at] : edges[at + 1]] for at in (index, index + 1))
     least = max(_LEAST_STEP, _CLEAR * fit.step_errors[index])
@@ -100,16 +101,25 @@ def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> b
         blind = [np.sum(side > BASELINES) for side in (before, after) if BASELINES not in side]
         if size > _LARGEST_BLIND_STEP or min(blind) < _SHORTEST_BLIND_STRETCH:
             return False
-        # On rings or a spiral, a tensor may explain what looks like a step.
-        others = starts[:index] + starts[index + 1 :]
-        misses = np.abs(fit_levels(levels, others, lmax=2).residuals)
-        sides = np.split(misses[edges[index] : edges[index + 2]], [len(before)])
-        if max(map(np.median, sides)) < _UNEXPLAINED * size:
+        if _follows_directions(levels, starts[index]):
             return False
-        least = max(least, SIGNIFICANT * np.median(fit.scatter[groups > BASELINES]))
+        for side in slice(*edges[index : index + 2]), slice(*edges[index + 1 : index + 3]):
+            same_shell = levels.values[side][groups[side] == levels.groups[starts[index]]]
+            if len(same_shell):
+                least = max(least, SIGNIFICANT * max(same_shell.std(), LEAST_SCATTER))
     if after.max() <= BASELINES:
         least = max(least, BASELINES_DIFFER)
     return bool(size > least)
+
+
+def _follows_directions(levels: Levels, start: int) -> bool:
+    shell = np.flatnonzero(levels.groups == levels.groups[start])
+    step = (shell >= start) - np.mean(shell >= start)
+    if levels.groups[start] <= BASELINES or not step.any():
+        return False
+    harmonics = sh_matrix(levels.directions[shell], 2)
+    mimicked = harmonics @ np.linalg.lstsq(harmonics, step, rcond=None)[0]
+    return bool(mimicked @ step > _MIMICKED * step @ step)
 
 
 def _faults(levels: Levels, fit: LevelFit) -> dict[int, str]:

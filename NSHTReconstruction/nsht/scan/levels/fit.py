@@ -60,10 +60,8 @@ class LevelFit:
     outliers: Array
 
 
-def fit_levels(
-    levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0, lmax: int = 4
-) -> LevelFit:
-    """The model with a step at each of the volumes ``starts``, and f_s up to ``lmax``."""
+def fit_levels(levels: Levels, starts: Sequence[int] = (), drift_degree: int = 0) -> LevelFit:
+    """The model with a step at each of the volumes ``starts``, and a drift of this degree."""
     groups, used = levels.groups, levels.groups != UNUSED
     members = [groups == group for group in np.unique(groups[used])]
     time = np.arange(len(groups))
@@ -73,7 +71,7 @@ def fit_levels(
     plain = np.hstack([steps, powers, offsets])
     shells = [member for member in members if groups[member][0] > BASELINES]
     modelled = [shell for shell in shells if shell.sum() >= _VOLUMES_PER_HARMONIC * sh_count(2)]
-    design = np.hstack([plain, *(_harmonics(levels.directions, shell, lmax) for shell in modelled)])
+    design = np.hstack([plain, *(_harmonics(levels.directions, shell) for shell in modelled)])
     of_steps, of_drift = slice(len(starts)), slice(len(starts), len(starts) + drift_degree)
     prior = np.zeros(design.shape[1])
     prior[of_drift], prior[plain.shape[1] :] = _DRIFT_RANGE**-2, _HARMONIC_RANGE**-2
@@ -110,8 +108,8 @@ def fit_levels(
     )
 
 
-def _harmonics(directions: Array, shell: Array, lmax: int) -> Array:
-    degree = lmax if shell.sum() >= _VOLUMES_PER_HARMONIC * sh_count(lmax) else 2
+def _harmonics(directions: Array, shell: Array) -> Array:
+    degree = 4 if shell.sum() >= _VOLUMES_PER_HARMONIC * sh_count(4) else 2
     columns = np.zeros((len(shell), sh_count(degree) - 1))
     columns[shell] = sh_matrix(directions[shell], degree)[:, 1:]
     return columns

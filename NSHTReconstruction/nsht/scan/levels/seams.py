@@ -9,11 +9,11 @@ from nsht.arrays import Array
 from nsht.sampling.gradients import GradientTable
 from nsht.scan.brightness import bright_sample
 from nsht.scan.levels.fit import fit_levels
-from nsht.scan.levels.measure import BASELINES, UNUSED, Levels, measure_levels, spread
+from nsht.scan.levels.measure import UNUSED, measure_levels, spread
 
-# The spread of the log ratio of two baselines. It is about 0.05 in a still head, 0.2 once that has
-# moved by two voxels, and over 0.35 between two heads.
-_UNLIKE = 0.3
+# The spread of the log ratio of two baselines. In real heads it is 0.2 after a shift of one voxel,
+# 0.3 after two, and over 1 between two heads.
+_UNLIKE = 0.35
 _SAME_GAIN = 0.005
 
 
@@ -46,19 +46,21 @@ def match_series(data: Array, affine: Array, table: GradientTable, starts: list[
             )
         elif abs(gain - 1) > _SAME_GAIN:
             notes.append(f"Series {number} had {gain:.3g} of the first's gain, and was rescaled.")
-    return [" ".join(notes), *_doubts(levels, sample, spans)]
+    blank = [volume for volume, fault in levels.faults.items() if fault == "blank"]
+    return [" ".join(notes), *_doubts(np.setdiff1d(table.baselines, blank), sample, spans)]
 
 
-def _doubts(levels: Levels, sample: Array, spans: list[tuple[int, int]]) -> Iterator[str]:
+def _doubts(baselines: Array, sample: Array, spans: list[tuple[int, int]]) -> Iterator[str]:
     """Warnings about series whose baseline is not the first series' image."""
     images = {}
     for number, (start, end) in enumerate(spans, 1):
-        if (own := levels.groups[start:end] == BASELINES).any():
-            baseline = sample[start:end][own].mean(axis=0)
+        own = baselines[(baselines >= start) & (baselines < end)]
+        if len(own) and sample.size:
+            baseline = sample[own].mean(axis=0)
             images[number] = np.log(np.maximum(baseline, 0.01 * baseline.mean()))
     for first, number in itertools.pairwise(images):
         if spread(images[number] - images[first]) > _UNLIKE:
             yield (
                 f"The baselines of series {first} and {number} are much unlike each other. Check "
-                "that they show the same head, with the same echo time and phase encoding."
+                "that they show the same head in one place, with one echo time and phase encoding."
             )
