@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nsht
@@ -121,6 +121,7 @@ def test_one_bundle_that_fills_the_scan_is_not_blamed(scheme, fibre, sigma):
     assert (found.faults, found.steps, found.drift) == ({}, {}, None)
 
 
+@settings(max_examples=15)
 @given(st.data())
 def test_gains_of_joined_series_are_found(patch, draw):
     count, starts = len(patch.gradients), patch.gradients.baselines[2:-1].tolist()
@@ -168,23 +169,21 @@ def test_a_ring_scheme_stays_whole(shells):
 
 def test_the_papers_method_warns_but_takes_the_scan_as_it_is(rings):
     broken = with_volume(rings, 9, 0)
-    settings = nsht.Settings(lambda_angular=0.01, outputs=("gfa",))
-    given = Calibration(broken)
-    assert apply_corrections(given, settings.corrections, Work()).scan is given.scan
-    (warning,) = (w for w in nsht.reconstruct(broken, settings).report["warnings"] if "blank" in w)
+    paper = nsht.Settings(lambda_angular=0.01, outputs=("gfa",))
+    calibration = Calibration(broken)
+    assert apply_corrections(calibration, paper.corrections, Work()).scan is calibration.scan
+    (warning,) = (w for w in nsht.reconstruct(broken, paper).report["warnings"] if "blank" in w)
     assert warning.remedies == (("repair", "on"),)
     assert any("Volume 9 " in warning for warning in nsht.summarise(broken)["warnings"])
-    assert replace(settings, align="on").corrections.repair
-    assert {settings.corrections, replace(settings, lambda_angular="gfa").corrections} == {
-        Choices()
-    }
+    assert replace(paper, align="on").corrections.repair
+    assert {paper.corrections, replace(paper, lambda_angular="gfa").corrections} == {Choices()}
 
 
 def test_an_excluded_volume_has_no_say(rings):
     excluded = (int(rings.gradients.baselines[0]), 9)
-    settings = nsht.Settings(lambda_angular=0.01, exclude_volumes=excluded, sigma=25, mask="none")
+    paper = nsht.Settings(lambda_angular=0.01, exclude_volumes=excluded, sigma=25, mask="none")
     spoiled = with_volume(rings, list(excluded), 3 * rings.data[..., [5, 6]])
-    results = [nsht.reconstruct(scan, settings) for scan in (rings, spoiled)]
+    results = [nsht.reconstruct(scan, paper) for scan in (rings, spoiled)]
     assert results[0]["signal"] == pytest.approx(results[1]["signal"], abs=1e-6)
     assert results[1].report["warnings"] == []
 

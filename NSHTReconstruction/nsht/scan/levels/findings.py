@@ -6,18 +6,20 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.bases.harmonics import sh_matrix
-from nsht.scan.levels.fit import LEAST_SCATTER, SIGNIFICANT, LevelFit, fit_levels
+from nsht.scan.levels.fit import LEAST_SCATTER, LevelFit, fit_levels
 from nsht.scan.levels.measure import BASELINES, BASELINES_DIFFER, UNUSED, Levels
 from nsht.scan.levels.steps import likely_starts
 
 # In logarithms, so about these shares. Less is within what a head's movement causes.
 _LEAST_FAULT, _LEAST_STEP, _LEAST_DRIFT = 0.1, 0.03, 0.02
-# Standard errors, for a step or drift that baselines show.
+# Standard errors, for a step or a drift.
 _CLEAR = 3.5
 # Without a baseline to vouch for it, a larger step is more likely a loss of signal than a gain,
 # and a shorter stretch a bout of movement.
 _LARGEST_BLIND_STEP, _SHORTEST_BLIND_STRETCH = 1.1, 6
-# Nor is one believed if a tensor could mimic this share of it, as in a table ordered ring by ring.
+# A stretch that sank into the noise is grainier than its neighbour by more than this ratio.
+_SAME_GRAIN = 0.8
+# A tensor can mimic over this share of a step in a table that is ordered ring by ring.
 _MIMICKED = 0.6
 # Where more of a shell than this share misses the model, only gross misses are faults.
 _MOST_FAULTS, _GROSS = 0.25, 0.4
@@ -90,26 +92,32 @@ def _drifts(levels: Levels, fit: LevelFit, steady: LevelFit) -> bool:
 
 
 def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> bool:
-    edges, size = [0, *starts, None], abs(fit.steps[index])
+    edges, size = [0, *starts, len(levels.groups)], abs(fit.steps[index])
     groups = np.where(fit.outliers, UNUSED, levels.groups)
-    before, after = (groups[edges[at] : edges[at + 1]] for at in (index, index + 1))
-    least = max(_LEAST_STEP, _CLEAR * fit.step_errors[index])
+    before, after = (np.arange(edges[at], edges[at + 1]) for at in (index, index + 1))
     # Leading baselines that disagree are no series, and the darker is at fault.
-    if groups[: starts[index]].max() <= BASELINES:
+    if groups[: after[0]].max() <= BASELINES:
         return False
-    if BASELINES not in before or BASELINES not in after:
-        blind = [np.sum(side > BASELINES) for side in (before, after) if BASELINES not in side]
-        if size > _LARGEST_BLIND_STEP or min(blind) < _SHORTEST_BLIND_STRETCH:
-            return False
-        if _follows_directions(levels, starts[index]):
-            return False
-        for side in slice(*edges[index : index + 2]), slice(*edges[index + 1 : index + 3]):
-            same_shell = levels.values[side][groups[side] == levels.groups[starts[index]]]
-            if len(same_shell):
-                least = max(least, SIGNIFICANT * max(same_shell.std(), LEAST_SCATTER))
-    if after.max() <= BASELINES:
-        least = max(least, BASELINES_DIFFER)
-    return bool(size > least)
+    least = _LEAST_STEP if groups[after].max() > BASELINES else BASELINES_DIFFER
+    if size < max(least, _CLEAR * fit.step_errors[index]):
+        return False
+    blind = [groups[side] for side in (before, after) if BASELINES not in groups[side]]
+    if not blind:
+        return True
+    if min(np.sum(side > BASELINES) for side in blind) < _SHORTEST_BLIND_STRETCH:
+        return False
+    shell = levels.groups[after[0]]
+    sides = [own for side in (before, after) if len(own := side[groups[side] == shell])]
+    return _like_a_gain(levels, sides, size) and not _follows_directions(levels, int(after[0]))
+
+
+def _like_a_gain(levels: Levels, sides: list[Array], size: float) -> bool:
+    """Whether these volumes of one shell, either side of a step, differ in nothing but it."""
+    unevenness = max([LEAST_SCATTER, *(levels.values[side].std() for side in sides)])
+    grain = [np.median(levels.grain[side]) for side in sides] or [0]
+    return bool(_CLEAR * unevenness < size < _LARGEST_BLIND_STEP) and min(
+        grain
+    ) >= _SAME_GRAIN * max(grain)
 
 
 def _follows_directions(levels: Levels, start: int) -> bool:
@@ -130,9 +138,9 @@ def _faults(levels: Levels, fit: LevelFit) -> dict[int, str]:
         if np.mean(odd[groups == shell]) > _MOST_FAULTS:
             odd[(groups == shell) & (misses < _GROSS)] = False
     # However anisotropic the tissue, no direction keeps all of its signal.
-    for volume in np.flatnonzero((groups > BASELINES) & (fit.residuals > _GROSS)):
+    for volume in np.flatnonzero((groups > BASELINES) & (fit.residuals > _GROSS)).tolist():
         odd[volume] |= _gap(levels, fit, volume, BASELINES) < _SAME_LEVEL
-    return {int(volume): _kind(levels, fit, volume) for volume in np.flatnonzero(odd)}
+    return {volume: _kind(levels, fit, volume) for volume in np.flatnonzero(odd).tolist()}
 
 
 def _kind(levels: Levels, fit: LevelFit, volume: int) -> str:

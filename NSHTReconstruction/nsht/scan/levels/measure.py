@@ -25,12 +25,14 @@ class Levels:
 
     Attributes:
         values: The logarithm of its typical intensity in tissue.
+        grain: The spread over voxels of its log ratio to its group, which no gain changes.
         groups: ``BASELINES``, its shell counted from 1, or ``UNUSED`` if it is not to be judged.
         directions: (volumes, 3) of the gradients.
         faults: Volumes that are plainly no image of their kind, with a word for why.
     """
 
     values: Array
+    grain: Array
     groups: Array
     directions: Array
     faults: dict[int, str]
@@ -42,9 +44,9 @@ def measure_levels(table: GradientTable, sample: Array) -> Levels:
     A level is the median over voxels of a volume's ratio to its group's geometric mean, which
     neither a moved edge nor a few lost slices change.
     """
-    groups, values = _groups(table), np.zeros(len(table))
+    groups, (values, grain) = _groups(table), np.zeros((2, len(table)))
     if not sample.size:
-        return Levels(values, np.full_like(groups, UNUSED), table.directions, {})
+        return Levels(values, grain, np.full_like(groups, UNUSED), table.directions, {})
     sample = np.where((sample > 0) & (sample < 1e30), sample, 0)
     # A constant is blank too, unless the scan is a simulation of one voxel repeated.
     varies = np.ptp(sample, axis=1) > 1e-4 * sample.max(axis=1)
@@ -58,8 +60,10 @@ def measure_levels(table: GradientTable, sample: Array) -> Levels:
     for group in np.unique(groups[groups != UNUSED]):
         members = logs[groups == group]
         typical = members.mean(axis=0)
-        values[groups == group] = np.median(members - typical, axis=1) + np.median(typical)
-    return Levels(values, groups, table.directions, faults)
+        members -= typical
+        values[groups == group] = np.median(members, axis=1) + np.median(typical)
+        grain[groups == group] = members.std(axis=1)
+    return Levels(values, grain, groups, table.directions, faults)
 
 
 def backwards(levels: Levels) -> Levels:
@@ -67,6 +71,7 @@ def backwards(levels: Levels) -> Levels:
     return replace(
         levels,
         values=levels.values[::-1],
+        grain=levels.grain[::-1],
         groups=levels.groups[::-1],
         directions=levels.directions[::-1],
     )
