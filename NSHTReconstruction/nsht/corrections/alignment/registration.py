@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.corrections.alignment import between
+from nsht.corrections.alignment.causes import causes_of
 from nsht.corrections.alignment.contrast import Placement, place
 from nsht.corrections.alignment.images import Blur, Samples
 from nsht.corrections.alignment.maps import (
     RIGID,
+    amounts,
     distances,
     exponential,
     generators,
     identities,
     split,
 )
+from nsht.corrections.alignment.prediction import Likeness
+from nsht.corrections.alignment.timing import offsets_in_time
 from nsht.corrections.alignment.volumes import Volumes
 from nsht.corrections.alignment.within import benefit, step_within
 from nsht.work import Work
@@ -79,6 +82,7 @@ class Registration:
         self.benefits = np.zeros(len(volumes.groups))
         self.phase_axis: int | None = None
         self.points = volumes.points(2000, volumes.head)
+        self._eddy_shifts = np.zeros(count)
         self._rigid = generators(volumes.radius, None)[:RIGID]
         self._outer, self._around = volumes.grown(1), volumes.grown(4)
         self._inner = volumes.grown(-np.rint(_RIM * volumes.radius / volumes.spacing).astype(int))
@@ -134,9 +138,22 @@ class Registration:
             fresh = volumes.points(level.points // 4 + 1, self._outer)
             unmoved = np.tile(maps.mean(axis=0), (len(maps), 1, 1))
             self.benefits[index] = benefit(sample(unmoved, fresh), sample(maps, fresh), likeness)
-        if weighted and self.phase_axis is not None:
-            maps = between.without_constant_eddy(maps, volumes.directions[group], self.phase_axis)
         self.maps[group] = maps
+        if weighted and self.phase_axis is not None:
+            self._keep_real_causes(group, changes, likeness)
+
+    def _keep_real_causes(self, group: Array, changes: Array, likeness: Likeness) -> None:
+        """Take out what fibres mimic, and any strain that would remain without a gradient."""
+        assert self.phase_axis is not None
+        volumes, maps = self.volumes, self.maps[group]
+        eddies, poses = split(maps, self.phase_axis)
+        series = np.c_[amounts(poses, changes[:RIGID]), amounts(eddies, changes[RIGID:])]
+        causes = causes_of(
+            series, group, volumes.directions[group], likeness, self.phase_axis, volumes.radius
+        )
+        false = causes.mimicry + causes.constant * (np.arange(len(changes)) >= RIGID)
+        self.maps[group] = maps @ exponential(-false, changes)
+        self._eddy_shifts[group] = causes.eddy[:, self.phase_axis]
 
     def _place(
         self, index: int, level: Level, blur: Blur, sample: Sampler, baseline: Array
@@ -181,7 +198,7 @@ class Registration:
     def _join_in_time(self, errors: Array) -> None:
         groups = self.volumes.groups
         poses = self.maps if self.phase_axis is None else self.parts()[1]
-        offsets = between.offsets_in_time(poses, groups, errors, self._rigid, errors.min() / 2)
+        offsets = offsets_in_time(poses, groups, errors, self._rigid, errors.min() / 2)
         for group, offset in zip(groups, offsets, strict=True):
             self.maps[group] = self.maps[group] @ offset
 
@@ -196,8 +213,5 @@ class Registration:
         """The eddy maps, with their shifts, and the poses of the head; both (volumes, 4, 4)."""
         assert self.phase_axis is not None
         poses = split(self.maps, self.phase_axis)[1]
-        for group in self.volumes.groups:
-            poses[group, self.phase_axis, 3] -= between.eddy_shifts(
-                poses[group], self.volumes.directions[group], self.phase_axis
-            )
+        poses[:, self.phase_axis, 3] -= self._eddy_shifts
         return self.maps @ np.linalg.inv(poses), poses

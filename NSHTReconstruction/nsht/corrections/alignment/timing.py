@@ -1,43 +1,17 @@
-"""Two more things that tell where a shell lies as a whole, beside its image.
-
-Without a gradient there is no eddy field. And the head moves little from one volume to the next,
-whatever their shells.
-"""
+"""Weighs where each group lies by its image against where it lies in time."""
 
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.corrections.alignment.maps import RIGID, amounts, exponential, split
+from nsht.corrections.alignment.maps import RIGID, amounts, exponential
 
 _REWEIGHTINGS = 12
-
-
-def without_constant_eddy(maps: Array, directions: Array, phase_axis: int) -> Array:
-    """One shell's maps, changed alike so that their strain would vanish with the gradient."""
-    eddies, poses = split(maps, phase_axis)
-    strain = eddies[:, phase_axis, :3] - np.eye(3)[phase_axis]
-    slope = _slope(directions - directions.mean(axis=0), strain)
-    eddies[:, phase_axis, :3] -= np.mean(strain - directions @ slope, axis=0)
-    return eddies @ poses
-
-
-def eddy_shifts(poses: Array, directions: Array, phase_axis: int) -> Array:
-    """The part (volumes,) of one shell's shifts along the phase axis that follows the gradient.
-
-    It is fitted to the changes from one volume to the next, which a wandering head adds least to.
-    """
-    return directions @ _slope(np.diff(directions, axis=0), np.diff(poses[:, phase_axis, 3]))
-
-
-def _slope(directions: Array, values: Array) -> Array:
-    # The ridge holds the slope along an axis on which the directions hardly differ.
-    return np.linalg.solve(directions.T @ directions + 0.05 * np.eye(3), directions.T @ values)
 
 
 def offsets_in_time(
     poses: Array, groups: list[Array], errors: Array, changes: Array, least_step: float
 ) -> Array:
-    """Rigid maps (groups, 4, 4) that weigh each group's place by image against its place in time.
+    """The rigid maps (groups, 4, 4) to add, given that a head moves little between two volumes.
 
     Args:
         poses: (volumes, 4, 4) the head's poses, with each group placed by its image.
