@@ -43,7 +43,27 @@ from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, WHITE_MATTER_BAS
     help="Of white matter's baseline; inf for no noise.",
 )
 @coils_option
-@click.option("--seed", default=0, show_default=True, help="Another seed gives other noise.")
+@click.option(
+    "--seed", default=0, show_default=True, help="Another seed gives other noise and faults."
+)
+@click.option(
+    "--motion",
+    default=0.0,
+    metavar="MM",
+    help="Let the head wander by up to this many mm and degrees, such as 3.",
+)
+@click.option(
+    "--eddy",
+    default=0.0,
+    metavar="MM",
+    help="Let eddy currents shift, shear and stretch each image by about this much, such as 1.5.",
+)
+@click.option(
+    "--lost-slices",
+    default=0.0,
+    metavar="SHARE",
+    help="Darken this share of the weighted slices, such as 0.02.",
+)
 @force_option
 def command(
     output: Path,
@@ -56,6 +76,9 @@ def command(
     snr: float,
     coils: int,
     seed: int,
+    motion: float,
+    eddy: float,
+    lost_slices: float,
     force: bool,
 ) -> None:
     """Scan a phantom of crossing and curving bundles."""
@@ -70,5 +93,15 @@ def command(
         raise NSHTError("--protocol fixes the table, so leave out --shells, --lmax and --b0.")
     else:
         table = load_protocol(protocol, b_max=bmax).gradients
-    save_scan(simulate(table, shape=shape, snr=snr, coils=coils, seed=seed), output, force=force)
+    scan = simulate(
+        table,
+        shape=shape,
+        snr=snr,
+        coils=coils,
+        seed=seed,
+        motion=motion,
+        eddy=eddy,
+        lost_slices=lost_slices,
+    )
+    save_scan(scan, output, force=force)
     click.echo(f"Wrote {len(table)} volumes with σ={WHITE_MATTER_BASELINE / snr:.4g} to {output}")

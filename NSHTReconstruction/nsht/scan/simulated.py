@@ -4,6 +4,7 @@ from nsht.arguments import public
 from nsht.sampling.gradients import GradientTable
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
+from nsht.simulation.artefacts import Faults
 from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, make_phantom
 
 
@@ -15,6 +16,9 @@ def simulate(
     snr: float = DEFAULT_SNR,
     coils: int = 1,
     seed: int = 0,
+    motion: float = 0.0,
+    eddy: float = 0.0,
+    lost_slices: float = 0.0,
 ) -> Scan:
     """A scan of crossing and curving bundles in grey matter, with fluid and air.
 
@@ -23,9 +27,13 @@ def simulate(
         shape: Its grid of 2 mm voxels.
         snr: White matter's baseline is 1000, so σ is 1000 / ``snr``; infinity adds no noise.
         coils: 1 for Rician noise, else the number of coils in a sum of squares.
-        seed: The same seed gives the same noise.
+        seed: The same seed gives the same noise and faults.
+        motion: The furthest that the head strays from the first baseline, in mm and in degrees.
+        eddy: The size of eddy currents' shift, shears and stretch at the highest b, in mm.
+        lost_slices: The share of the weighted volumes' slices that are darkened.
     """
-    phantom = make_phantom(gradients, shape=shape, snr=snr, coils=coils, seed=seed)
+    faults = Faults(motion, eddy, lost_slices)
+    phantom = make_phantom(gradients, shape=shape, snr=snr, coils=coils, seed=seed, faults=faults)
     return Scan(phantom.data, phantom.affine, gradients)
 
 

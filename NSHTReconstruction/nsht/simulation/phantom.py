@@ -9,6 +9,7 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.sampling.directions import unit
 from nsht.sampling.gradients import GradientTable
+from nsht.simulation.artefacts import NO_FAULTS, Artefacts, Faults
 from nsht.simulation.mixture import fibre_signal
 from nsht.simulation.noise import add_noise
 
@@ -31,13 +32,17 @@ _ISOTROPIC = {Tissue.GREY: (1.25, 0.8e-3), Tissue.FLUID: (2.0, 3.0e-3)}
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """``fibres`` is (i, j, k, bundle, 3): unit RAS axes, zero where that bundle is absent."""
+    """``fibres`` is (i, j, k, bundle, 3): unit RAS axes, zero where that bundle is absent.
+
+    ``fibres`` and ``tissue`` are those of the head at the first baseline.
+    """
 
     data: Array
     affine: Array
     fibres: Array
     tissue: Array
     sigma: float
+    artefacts: Artefacts | None = None
 
 
 def make_phantom(
@@ -47,6 +52,7 @@ def make_phantom(
     snr: float = DEFAULT_SNR,
     coils: int = 1,
     seed: int = 0,
+    faults: Faults = NO_FAULTS,
 ) -> Phantom:
     """Scan the phantom. ``snr`` is that of white matter's baseline; infinity adds no noise."""
     if len(shape) != 3 or min(shape) < 1:
@@ -56,12 +62,25 @@ def make_phantom(
     fibres, tissue = _anatomy(shape)
     sigma, rng = WHITE_MATTER_BASELINE / snr, np.random.default_rng(seed)
     data = np.empty((*shape, len(table)), np.float32, order="F")
+    artefacts = None
+    if faults != NO_FAULTS:
+        # A stream of its own, so that a seed gives the same noise with faults as without.
+        artefacts = faults.draw(
+            table, shape, np.full(3, VOXEL_MM), np.random.default_rng([seed, 1])
+        )
+        felt = artefacts.felt(table, np.eye(3))
+        for k in range(shape[2]):
+            data[:, :, k] = _slice_signal(felt, fibres[:, :, k], tissue[:, :, k])
+        for volume in range(len(table)):
+            data[..., volume] = artefacts.image(data[..., volume], volume)
     for k in range(shape[2]):
-        signal = _slice_signal(table, fibres[:, :, k], tissue[:, :, k]) * WHITE_MATTER_BASELINE
+        signal = (
+            data[:, :, k] if artefacts else _slice_signal(table, fibres[:, :, k], tissue[:, :, k])
+        )
         data[:, :, k] = add_noise(signal, sigma, rng, coils)
     affine = np.diag([VOXEL_MM, VOXEL_MM, VOXEL_MM, 1.0])
     affine[:3, 3] = -VOXEL_MM * (np.array(shape) - 1) / 2
-    return Phantom(data, affine, fibres, tissue, sigma)
+    return Phantom(data, affine, fibres, tissue, sigma, artefacts)
 
 
 def _anatomy(shape: tuple[int, int, int]) -> tuple[Array, Array]:
@@ -95,4 +114,4 @@ def _slice_signal(table: GradientTable, fibres: Array, tissue: Array) -> Array:
     present = axes.any(axis=-1)
     fractions = present / present.sum(axis=-1, keepdims=True)
     signal[tissue == Tissue.WHITE] = fibre_signal(table, axes, fractions).T
-    return signal
+    return signal * WHITE_MATTER_BASELINE

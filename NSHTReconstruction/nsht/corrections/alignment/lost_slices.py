@@ -16,11 +16,15 @@ from nsht.corrections.alignment.prediction import ANISOTROPIES, Likeness
 from nsht.corrections.alignment.volumes import Volumes
 from nsht.work import Work
 
-_POINTS = 16000
-_FEWEST_POINTS_IN_SLICE = 25
+_POINTS = 24000
+_FEWEST_POINTS_IN_SLICE = 20
 _FEWEST_SLICES = 4
 # A lost slice lacks this share of its signal, and this many times what slices differ by anyway.
 _LEAST_LOSS, _LEAST_DEVIATIONS = 0.12, 5.0
+# With few volumes, or a mere patch of the head, only a loss of this share is beyond doubt.
+_PLAIN_LOSS, _FEW_VOLUMES = 0.3, 4
+# Lost slices across an unlikely axis must add up to a slice of this share of the mean size.
+_LEAST_EVIDENCE = 0.5
 # A lost slice spoils the predictions of others, until it has been left out itself.
 _PASSES = 3
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -35,11 +39,13 @@ class LostSlices(NamedTuple):
     lost: Array
 
 
-def find_lost_slices(volumes: Volumes, maps: Array, work: Work) -> LostSlices | None:
+def find_lost_slices(
+    volumes: Volumes, maps: Array, work: Work, *, only_plain: bool = False
+) -> LostSlices | None:
     """Compare each slice's signal with what the other volumes predict at the same tissue.
 
     Headers do not say along which axis the slices were taken, once a scan has been reordered. It is
-    the one whose voxel size is the odd one out, or else the one with the plainest losses.
+    the one whose voxel size is the odd one out, or else the one that loses most tissue.
     """
     sizes = volumes.spacing
     alike = np.isclose(sizes[:, None], sizes, rtol=0.02).sum(axis=0)
@@ -62,17 +68,26 @@ def find_lost_slices(volumes: Volumes, maps: Array, work: Work) -> LostSlices | 
         read = replace(work, progress=None).map(nearest, list(group))
         values, ijk, missing = map(np.array, zip(*read, strict=True))
         likeness = volumes.likeness(group, maps[group])
+        least = _PLAIN_LOSS if only_plain or len(group) <= _FEW_VOLUMES else _LEAST_LOSS
         for axis, score in scores.items():
             work.stop_if_cancelled()
-            score[group] = _losses(values, missing, ijk[:, axis], score.shape[1], likeness)
+            score[group] = _losses(values, missing, ijk[:, axis], score.shape[1], likeness, least)
     if not any(score.any() for score in scores.values()):
         return None
-    axis = max(scores, key=lambda axis: np.sum(scores[axis] ** 2))
+    axis = max(scores, key=lambda axis: scores[axis].sum() / volumes.shape[axis])
+    # Slices are mostly stacked along the shortest axis. Across another, a sliver at the edge of the
+    # head may be dark because it moved.
+    unlikely = len(axes) > 1 and volumes.shape[axis] > volumes.shape.min()
+    if unlikely and scores[axis].sum() < _LEAST_EVIDENCE:
+        return None
     return LostSlices(axis, scores[axis] > 0)
 
 
-def _losses(values: Array, missing: Array, slices: Array, count: int, likeness: Likeness) -> Array:
-    """(volumes, slices): by how many standard deviations each lost slice is dark, and else 0.
+def _losses(
+    values: Array, missing: Array, slices: Array, count: int, likeness: Likeness, least: float
+) -> Array:
+    """(volumes, slices): the size of each slice that lacks the ``least`` share of its signal,
+    over the mean size of a slice; 0 for the others.
 
     ``values``, ``missing`` and the numbers of their ``slices`` are (volumes, points).
     """
@@ -102,10 +117,12 @@ def _losses(values: Array, missing: Array, slices: Array, count: int, likeness: 
         expected = predicted * upper * np.nanmedian(ratios / np.maximum(upper, 1e-6))
         shortfall = np.where(judged, (expected - measured) / (usual + 1e-30), np.nan)
         pooled = np.nanmedian(np.abs(shortfall) * np.sqrt(sizes)) / np.sqrt(np.maximum(sizes, 1))
-        own = _quantile(np.abs(shortfall).T, 0.5).T if len(values) > 4 else 0.0
+        own = _quantile(np.abs(shortfall).T, 0.5).T if len(values) > _FEW_VOLUMES else 0.0
         deviations = shortfall / (_MEDIAN_TO_DEVIATION * np.fmax(pooled, own) + 1e-6)
-        dark = (deviations > _LEAST_DEVIATIONS) & (shortfall > _LEAST_LOSS)
-        scores = np.where(dark & (measured < (1 - _LEAST_LOSS) * expected), deviations, 0)
+        dark = (deviations > _LEAST_DEVIATIONS) & (shortfall > least)
+        scores = np.where(
+            dark & (measured < (1 - least) * expected), sizes / sizes[judged].mean(), 0
+        )
         if np.array_equal(scores > 0, lost):
             break
     return scores
@@ -120,7 +137,6 @@ def _quantile(rows: Array, share: float) -> Array:
 def repair(volumes: Volumes, found: LostSlices, maps: Array, gains: Array, work: Work) -> None:
     """Predict the head's voxels in each lost slice, on the volume's own grid, into ``repairs``."""
     voxel_maps, near_head = volumes.in_voxels(maps), volumes.grown(2)
-    volumes.repairs.clear()
     for group in volumes.groups:
         wanted = []
         for row, number in np.argwhere(found.lost[group]):

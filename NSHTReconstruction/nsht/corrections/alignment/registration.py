@@ -9,7 +9,6 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.corrections.alignment.causes import causes_of
-from nsht.corrections.alignment.contrast import Placement, place
 from nsht.corrections.alignment.images import Blur, Samples
 from nsht.corrections.alignment.maps import (
     RIGID,
@@ -20,6 +19,7 @@ from nsht.corrections.alignment.maps import (
     identities,
     split,
 )
+from nsht.corrections.alignment.placing import Placer
 from nsht.corrections.alignment.prediction import Likeness
 from nsht.corrections.alignment.timing import offsets_in_time
 from nsht.corrections.alignment.volumes import Volumes
@@ -37,26 +37,22 @@ class Level(NamedTuple):
         points: How many points of the head are compared.
         most_steps: The most Gauss-Newton steps within each group.
         cell: The side of a cell in ``contrast``; None leaves each group where it is.
-        searches: Whether a group may lie far from where it is now.
     """
 
     blur: float
     points: int
     most_steps: int
     cell: float | None = None
-    searches: bool = False
 
 
-GLANCE = Level(0.03, 4000, 1, 0.25, searches=True)
+GLANCE = Level(0.025, 4000, 1, 0.18)
 COARSE = Level(0.09, 3000, 12)
-MIDDLE = Level(0.04, 8000, 6, 0.25, searches=True)
+MIDDLE = Level(0.035, 8000, 6, 0.2)
 FINE = Level(0.018, 20000, 5, 0.16)
 # A level ends when no volume moves by more than this share of its blur.
 _SETTLED = 0.04
-# Fluid makes the brain's outline differ between contrasts, down to this share of its radius.
-_RIM = 0.05
-# The share of the head that is dimmer than its outline is drawn at.
-_DIM_TISSUE = 0.3
+# On still phantoms a step is up to this many times the error that the blocks of the head suggest.
+_ERROR_MARGIN = 1.5
 # What real, still heads show of the error in matching contrasts: 0.1 mm for each amount.
 _CONTRAST_ERROR = 0.09
 
@@ -70,7 +66,7 @@ class Registration:
         errors: (volumes,) the standard error of each map within its group, in mm.
         benefits: (groups,) what ``within.benefit`` gave at the fine level.
         phase_axis: The axis along which eddy currents distort, once it has been chosen.
-        points: (4, n) positions in the head, over which distances are measured.
+        adrift: Whether some group has jumped away from the baseline, and was not found again.
     """
 
     def __init__(self, volumes: Volumes) -> None:
@@ -81,11 +77,9 @@ class Registration:
         self.errors = np.zeros(count)
         self.benefits = np.zeros(len(volumes.groups))
         self.phase_axis: int | None = None
-        self.points = volumes.points(2000, volumes.head)
+        self.adrift = False
         self._eddy_shifts = np.zeros(count)
         self._rigid = generators(volumes.radius, None)[:RIGID]
-        self._outer, self._around = volumes.grown(1), volumes.grown(4)
-        self._inner = volumes.grown(-np.rint(_RIM * volumes.radius / volumes.spacing).astype(int))
 
     def refine(self, level: Level, work: Work) -> None:
         """Align each group within itself, and then place it on the baseline."""
@@ -102,10 +96,11 @@ class Registration:
                 self.maps[group] = self.maps[group] @ np.linalg.inv(self.maps[group[0]])
                 self.maps[group[0]] = np.eye(4)
             elif level.cell:
-                found = self._place(index, level, blur, sample, baseline)
-                self.maps[group], errors[index] = self.maps[group] @ found.offset, found.errors
+                mean = partial(_mean_image, sample, self.maps[group])
+                placer = Placer(volumes, blur, baseline, mean, level.cell)
+                errors[index] = self._place(index, level, placer)
             work.report(sum(map(len, volumes.groups[: index + 1])) / len(self.maps))
-        if level.cell:
+        if level in (GLANCE, FINE):
             self._join_in_time(np.hypot(errors, _CONTRAST_ERROR * blur.width))
 
     def _sample(
@@ -121,63 +116,65 @@ class Registration:
         volumes, group = self.volumes, self.volumes.groups[index]
         weighted = volumes.bvals[group].any()
         changes = generators(volumes.radius, self.phase_axis) if weighted else self._rigid
-        points = volumes.points(level.points, self._outer)
-        independent = min(1.0, self._outer.sum() / blur.footprint / points.shape[1])
+        points = volumes.points(level.points, volumes.compared)
+        independent = min(1.0, volumes.compared.sum() / blur.footprint / points.shape[1])
         maps = self.maps[group]
-        for _ in range(level.most_steps):
+        steps = 0
+        while steps < level.most_steps:
+            steps += 1
             likeness = volumes.likeness(group, maps)
             step = step_within(sample(maps, points), points, likeness, maps, changes, independent)
             before, maps = maps, maps @ exponential(step.amounts, changes)
             self.gains[group] *= step.gains
-            if distances(maps, before, self.points).max() < _SETTLED * blur.width:
+            if distances(maps, before, self.volumes.probes).max() < _SETTLED * blur.width:
                 break
-        doubts = np.tensordot(step.doubts - step.doubts.mean(axis=0), changes, 1)
-        self.errors[group] = np.linalg.norm(distances(doubts, 0 * doubts, self.points), axis=0)
+        self.errors[group] = np.sqrt(
+            step.errors**2 @ distances(changes, 0 * changes, self.volumes.probes) ** 2
+        )
+        self.maps[group] = maps
+        if weighted:
+            # Where noise rules, each step follows it a little further.
+            errors = _ERROR_MARGIN * np.sqrt(steps * np.mean(step.errors**2, axis=0))
+            self._keep_real_causes(group, changes, errors, likeness)
+        maps = self.maps[group]
         if level is FINE:
             # These points lie between those that the maps were fitted on.
-            fresh = volumes.points(level.points // 4 + 1, self._outer)
+            fresh = volumes.points(level.points // 4 + 1, volumes.compared)
             unmoved = np.tile(maps.mean(axis=0), (len(maps), 1, 1))
             self.benefits[index] = benefit(sample(unmoved, fresh), sample(maps, fresh), likeness)
-        self.maps[group] = maps
-        if weighted and self.phase_axis is not None:
-            self._keep_real_causes(group, changes, likeness)
 
-    def _keep_real_causes(self, group: Array, changes: Array, likeness: Likeness) -> None:
-        """Take out what fibres mimic, and any strain that would remain without a gradient."""
-        assert self.phase_axis is not None
-        volumes, maps = self.volumes, self.maps[group]
-        eddies, poses = split(maps, self.phase_axis)
-        series = np.c_[amounts(poses, changes[:RIGID]), amounts(eddies, changes[RIGID:])]
+    def _keep_real_causes(
+        self, group: Array, changes: Array, errors: Array, likeness: Likeness
+    ) -> None:
+        """Take out illusions, and any strain that would remain without a gradient."""
+        volumes, maps, axis = self.volumes, self.maps[group], self.phase_axis
+        series = amounts(maps, changes)
+        if axis is not None:
+            eddies, poses = split(maps, axis)
+            series = np.c_[amounts(poses, changes[:RIGID]), amounts(eddies, changes[RIGID:])]
         causes = causes_of(
-            series, group, volumes.directions[group], likeness, self.phase_axis, volumes.radius
+            series, errors, group, volumes.directions[group], likeness, axis, volumes.radius
         )
-        false = causes.mimicry + causes.constant * (np.arange(len(changes)) >= RIGID)
-        self.maps[group] = maps @ exponential(-false, changes)
-        self._eddy_shifts[group] = causes.eddy[:, self.phase_axis]
+        if axis is not None:
+            causes.illusion[:, RIGID:] += causes.constant[RIGID:]
+            self._eddy_shifts[group] = causes.eddy[:, axis]
+        self.maps[group] = maps @ exponential(-causes.illusion, changes)
 
-    def _place(
-        self, index: int, level: Level, blur: Blur, sample: Sampler, baseline: Array
-    ) -> Placement:
-        assert level.cell
-        volumes, maps = self.volumes, self.maps[self.volumes.groups[index]]
-        points = volumes.points(level.points, self._inner)
-        cell = max(level.cell * volumes.radius, 3 * np.prod(volumes.spacing) ** (1 / 3))
-
-        def starting_at(start: Array, moves: bool = True) -> Placement:
-            mean = sample(maps @ start, points).mean()
-            found = place(mean, points, baseline, blur, cell, self._rigid, moves=moves)
-            return found._replace(offset=start @ found.offset)
-
-        found = starting_at(self._start_in_time(index) if level.searches else np.eye(4))
-        if level.searches:
-            # Cells lock on from a few mm away only, and the head may have jumped.
-            outline = self._by_outline(maps, blur, sample, baseline)
-            if distances(outline, found.offset, self.points) > blur.width:
-                found = min(found, starting_at(outline), key=lambda placement: placement.cost)
+    def _place(self, index: int, level: Level, placer: Placer) -> Array:
+        """Move a group onto the baseline, and give the standard errors (6,) of that in mm."""
+        group = self.volumes.groups[index]
         if level is FINE:
-            unplaced = starting_at(np.linalg.inv(maps.mean(axis=0)), moves=False)
+            found = placer.starting_at(np.eye(4))
+            unplaced = placer.starting_at(np.linalg.inv(self.maps[group].mean(axis=0)), moves=False)
+            # Halved, the cost of a placement is on the scale of that within a group.
             self.benefits[index] += max(unplaced.cost - found.cost, 0) / 2
-        return found
+        elif match := placer.search(self._start_in_time(index)):
+            found = match
+        else:
+            self.adrift = True
+            return np.full(RIGID, self.volumes.radius)
+        self.maps[group] = self.maps[group] @ found.offset
+        return found.errors
 
     def _start_in_time(self, index: int) -> Array:
         """The offset that puts one of a group's volumes where its neighbour in time was placed."""
@@ -185,15 +182,6 @@ class Registration:
         own, other = divmod(int(np.abs(group[:, None] - placed).argmin()), len(placed))
         poses = split(self.maps[[group[own], placed[other]]], self.phase_axis or 1)[1]
         return np.linalg.solve(*poses)
-
-    def _by_outline(self, maps: Array, blur: Blur, sample: Sampler, baseline: Array) -> Array:
-        """The offset that matches the two images with all their tissue cut to one brightness."""
-        everywhere = self.volumes.points(COARSE.points, self._around)
-        inside = sample(maps, self.points).values.mean(axis=0)
-        mean = np.minimum(sample(maps, everywhere).mean(), np.quantile(inside, _DIM_TISSUE))
-        inside = blur.sample([baseline], np.eye(4)[None], self.points).values
-        baseline = np.minimum(baseline, np.float32(np.quantile(inside, _DIM_TISSUE)))
-        return place(mean, everywhere, baseline, blur, np.inf, self._rigid).offset
 
     def _join_in_time(self, errors: Array) -> None:
         groups = self.volumes.groups
@@ -205,7 +193,7 @@ class Registration:
     def choose_phase_axis(self) -> None:
         """Take the axis along which eddy currents best explain the strains, and drop the others."""
         nearest = [np.matmul(*split(self.maps, axis)) for axis in range(3)]
-        misfits = [np.sum(distances(maps, self.maps, self.points) ** 2) for maps in nearest]
+        misfits = [np.sum(distances(maps, self.maps, self.volumes.probes) ** 2) for maps in nearest]
         self.phase_axis = int(np.argmin(misfits))
         self.maps = nearest[self.phase_axis]
 
@@ -215,3 +203,7 @@ class Registration:
         poses = split(self.maps, self.phase_axis)[1]
         poses[:, self.phase_axis, 3] -= self._eddy_shifts
         return self.maps @ np.linalg.inv(poses), poses
+
+
+def _mean_image(sample: Sampler, maps: Array, offset: Array, points: Array) -> Array:
+    return sample(maps @ offset, points).mean()

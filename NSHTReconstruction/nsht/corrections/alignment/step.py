@@ -19,11 +19,11 @@ from nsht.work import Work
 
 # With fewer voxels, or fewer along any axis, a turn cannot be told from the noise.
 _FEWEST_VOXELS, _FEWEST_ACROSS = 2000, 6
-# One step finds over this share of a small movement.
-_FOUND_AT_A_GLANCE = 0.7
+# One step finds at least this share of a small movement.
+_FOUND_AT_A_GLANCE = 0.5
 
 _TOO_SMALL = Alignment("too small", "The scan shows too little of a head to measure its movement.")
-_STILL = Alignment("still", "The volumes already lie on each other, to a fraction of a voxel.")
+_STILL = Alignment("still", "No movement of more than a small part of a voxel could be measured.")
 
 
 def align(
@@ -49,26 +49,26 @@ def align(
 
     glance = Registration(volumes)
     glance.refine(GLANCE, work.part(0, 0.05))
-    if movement(glance) < _FOUND_AT_A_GLANCE:
+    at_a_glance = movement(glance)
+    if at_a_glance < _FOUND_AT_A_GLANCE:
         return _in_place(volumes, _STILL, work.part(0.05, 1))
 
     registration = Registration(volumes)
     registration.refine(COARSE, work.part(0.05, 0.1))
     registration.refine(MIDDLE, work.part(0.1, 0.25))
     registration.choose_phase_axis()
-    lost = find_lost_slices(volumes, registration.maps, work)
-    if lost:
-        repair(volumes, lost, registration.maps, registration.gains, work)
+    # Dark slices would pull the fine maps, which in turn show the faint ones.
+    _repair_slices(volumes, registration.maps, registration.gains, work)
     registration.refine(FINE, work.part(0.3, 0.45))
-    if movement(registration) < 1:
+    why = doubt(registration)
+    if movement(registration) < 1 or (why and at_a_glance < 1):
         return _in_place(volumes, _STILL, work.part(0.45, 1))
-    if why := doubt(registration):
+    if why:
         reason = f"The scan seems to have moved, but was left as it is: {why}."
         return _in_place(volumes, Alignment("untrusted", reason), work.part(0.45, 1))
 
-    maps, points = registration.maps, registration.points
-    if lost:
-        repair(volumes, lost, maps, registration.gains, work)
+    maps, points = registration.maps, volumes.probes
+    lost = _repair_slices(volumes, maps, registration.gains, work)
     poses = registration.parts()[1]
     aligned = resampled(volumes, maps, poses, work.part(0.5, 1))
     assert registration.phase_axis is not None
@@ -86,13 +86,21 @@ def align(
 def _in_place(volumes: Volumes, record: Alignment, work: Work) -> tuple[Scan, Alignment]:
     """A scan that is not resampled may still have lost slices."""
     maps = identities(len(volumes.bvals))
+    gains = np.ones(len(maps), np.float32)
+    lost = _repair_slices(volumes, maps, gains, work, only_plain=record.outcome != "still")
+    scan = with_repairs(volumes, work) if lost else volumes.scan
+    work.report(1.0)
+    return scan, _naming(record, lost, volumes)
+
+
+def _repair_slices(
+    volumes: Volumes, maps: Array, gains: Array, work: Work, only_plain: bool = False
+) -> LostSlices | None:
     volumes.repairs.clear()
-    lost = find_lost_slices(volumes, maps, work)
-    if not lost:
-        work.report(1.0)
-        return volumes.scan, record
-    repair(volumes, lost, maps, np.ones(len(maps), np.float32), work)
-    return with_repairs(volumes, work), _naming(record, lost, volumes)
+    lost = find_lost_slices(volumes, maps, work, only_plain=only_plain)
+    if lost:
+        repair(volumes, lost, maps, gains, work)
+    return lost
 
 
 def _naming(record: Alignment, lost: LostSlices | None, volumes: Volumes) -> Alignment:

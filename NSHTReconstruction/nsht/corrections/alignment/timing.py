@@ -5,7 +5,8 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.corrections.alignment.maps import RIGID, amounts, exponential
 
-_REWEIGHTINGS = 12
+# A move whose χ² on six degrees of freedom is above this is a jump, as between two series.
+_JUMP = 16.0
 
 
 def offsets_in_time(
@@ -27,14 +28,11 @@ def offsets_in_time(
     for index, group in enumerate(groups):
         member[group, index] = 1
     placed = member.any(axis=1)
-    in_time, jumps = np.diff(member[placed], axis=0)[:, 1:], np.diff(path[placed], axis=0)
+    links, moves = np.diff(member[placed], axis=0), np.diff(path[placed], axis=0)
+    surprise = np.sum(moves**2 / (pace**2 + links**2 @ errors**2), axis=1)
+    links, moves = links[surprise < _JUMP, 1:], moves[surprise < _JUMP]
     offsets = np.zeros((len(groups), RIGID))
     for axis in range(RIGID):
-        firmness = np.diag(errors[1:, axis] ** -2.0)
-        jump = jumps[:, axis]
-        for _ in range(_REWEIGHTINGS):
-            # Heavy tails let the head jump, as it does between two series.
-            left = jump + in_time @ offsets[1:, axis]
-            weighted = in_time.T * 4 / (3 * pace[axis] ** 2 + left**2)
-            offsets[1:, axis] = -np.linalg.solve(firmness + weighted @ in_time, weighted @ jump)
+        firmness = links.T @ links + np.diag((pace[axis] / errors[1:, axis]) ** 2)
+        offsets[1:, axis] = -np.linalg.solve(firmness, links.T @ moves[:, axis])
     return exponential(offsets, changes)

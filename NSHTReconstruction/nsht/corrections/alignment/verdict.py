@@ -27,10 +27,12 @@ def movement(registration: Registration) -> float:
     Motion and eddy currents never vary in that way alone, so that part does not count.
     """
     volumes, maps = registration.volumes, registration.maps
+    if registration.adrift:
+        return np.inf
     to_voxels = np.diag([*1 / volumes.spacing, 0])
 
     def voxels(first: Array, second: Array) -> Array:
-        return distances(to_voxels @ first, to_voxels @ second, registration.points)
+        return distances(to_voxels @ first, to_voxels @ second, volumes.probes)
 
     within, of_groups = [np.zeros(1)], []
     for group in volumes.groups:
@@ -48,19 +50,16 @@ def movement(registration: Registration) -> float:
 
 def doubt(registration: Registration) -> str:
     """Why the maps cannot be trusted, or nothing if they can."""
-    volumes = registration.volumes
-    eddies, poses = registration.parts()
-    errors = registration.errors[np.concatenate(volumes.groups)] / np.prod(volumes.spacing) ** (
-        1 / 3
-    )
+    volumes, benefits = registration.volumes, registration.benefits
+    if registration.adrift:
+        return "its weighted volumes could not be matched with its baseline"
+    errors = registration.errors[np.concatenate(volumes.groups)] / volumes.voxel_mm
     if np.median(errors) > _USUAL_ERROR or errors.max() > _WORST_ERROR:
         return "its parts do not agree on how it moved"
+    eddies, poses = registration.parts()
     strain = np.abs(eddies[:, :3, :3] - np.eye(3)).max()
     if turn_degrees(poses).max() > _MOST_DEGREES or strain > _MOST_STRAIN:
         return "the movement that was found is too large to be real"
-    if (
-        registration.benefits.max() < _LEAST_BENEFIT
-        or registration.benefits.min() < -_LEAST_BENEFIT
-    ):
+    if benefits.max() < _LEAST_BENEFIT or benefits.min() < -_LEAST_BENEFIT:
         return "its volumes agree no better once they are aligned"
     return ""

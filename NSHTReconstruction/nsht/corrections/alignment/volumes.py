@@ -1,5 +1,6 @@
 """A scan's volumes in one voxel order, whichever order they were stored in."""
 
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -13,6 +14,13 @@ from nsht.scan.scan import Scan
 _AXIS_WEIGHTS = np.array([1.0, 1.0137, 1.0291])
 # A value this many times the head's brightest is damage, and would ring through its neighbours.
 _WILDEST = 100.0
+# In voxels: how far the fine blur and a usual movement carry a mask's edge.
+_BLANK_REACH = 2
+# Zeros that leave less than this share of the head clear are no mask's.
+_LEAST_CLEAR = 0.2
+# The depth of the rim as a share of the head's radius: 3 mm, the best on seven real heads.
+_RIM = 0.05
+_PROBES = 2000
 
 
 class Volumes:
@@ -23,6 +31,7 @@ class Volumes:
     Attributes:
         head: (i, j, k) the voxels of the head at the first baseline.
         spacing: The voxel's size along each axis, in mm.
+        voxel_mm: The side of a cube of the voxel's volume.
         axes: (3, 3) orthonormal; its columns are the axes in world RAS.
         to_mm: (4, 4) from voxel indices to positions.
         radius: The root-mean-square distance of the head's voxels from its middle, in mm.
@@ -45,6 +54,7 @@ class Volumes:
         self.axes = left @ right
         # Headers hold single precision, and their last digits differ between copies of a scan.
         self.spacing = np.array([float(f"{size:.4g}") for size in spacing[list(self.order)]])
+        self.voxel_mm = float(np.prod(self.spacing) ** (1 / 3))
         self.head = np.ascontiguousarray(self.view(head))
         self.shape = np.array(self.head.shape)
         inside = np.argwhere(self.head) * self.spacing
@@ -89,6 +99,27 @@ class Volumes:
         spread = ndimage.maximum_filter if np.max(voxels) > 0 else ndimage.minimum_filter
         return spread(self.head, 2 * np.abs(np.broadcast_to(voxels, 3)) + 1)
 
+    @cached_property
+    def compared(self) -> Array:
+        """The head with its edge, but not near voxels that a mask has set to 0: a mask's edge does
+        not move."""
+        from scipy import ndimage
+
+        region = self.grown(1)
+        shown = (self.read(self.groups[0][0]) != 0) | (self.read(self.groups[-1][-1]) != 0)
+        clear = region & ndimage.minimum_filter(shown, 2 * _BLANK_REACH + 1)
+        return clear if clear.sum() > _LEAST_CLEAR * region.sum() else region
+
+    @cached_property
+    def interior(self) -> Array:
+        """The head without its rim, which fluid makes differ between contrasts."""
+        return self.grown(-np.rint(_RIM * self.radius / self.spacing).astype(int))
+
+    @cached_property
+    def probes(self) -> Array:
+        """Positions (4, n) in the head, over which distances are measured."""
+        return self.points(_PROBES, self.head)
+
     def read(self, volume: int) -> Array:
         """Finite float32 intensities (i, j, k), with the repairs made so far."""
         image = self.intensities(volume)
@@ -113,7 +144,7 @@ class Volumes:
         every map, and none is favoured for that.
         """
         voxels = np.flatnonzero(region.ravel(order="F"))
-        steps = np.arange(min(count, 2 * len(voxels)))
+        steps = np.arange(min(count, len(voxels)))
         offsets = np.outer(np.sqrt([2, 3, 5, 7]), steps) % 1
         chosen = voxels[((steps + offsets[3]) * len(voxels) / max(len(steps), 1)).astype(np.intp)]
         ijk = np.unravel_index(chosen, region.shape, order="F") + offsets[:3] - 0.5

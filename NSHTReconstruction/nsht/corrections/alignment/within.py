@@ -20,20 +20,21 @@ from nsht.corrections.alignment.prediction import ANISOTROPIES, Likeness
 
 # The curvature only sets the pace, so fewer points serve for it.
 _CURVATURE_POINTS = 3000
-# What is expected of each amount before any evidence, in mm; it holds what the image cannot see.
-_EXPECTED_MM = 4.0
+# What is expected of each amount before any evidence, as a share of the head's reach. It holds
+# what the image cannot show.
+_EXPECTED = 0.05
 _BLOCKS_PER_AXIS = 4
 
 
 class Step(NamedTuple):
     """The ``amounts`` (volumes, changes) to add to the maps, and the factors on the ``gains``.
 
-    ``doubts`` (blocks, volumes, changes) are the parts of the amounts that
-    each block of the head asks for: their spread is the error of the fit."""
+    The amounts' standard ``errors`` come from how much the blocks of the head disagree on them.
+    """
 
     amounts: Array
     gains: Array
-    doubts: Array
+    errors: Array
 
 
 def step_within(
@@ -48,7 +49,7 @@ def step_within(
 
     ``changes`` are the generators that the maps may use, and ``independent`` the share of the
     points that count as separate evidence. The mean of the steps is zero: where the shell lies as
-    a whole is decided in ``between``.
+    a whole is decided later.
     """
     values = likeness.fill(samples.values, samples.missing)
     count, total = values.shape
@@ -81,14 +82,15 @@ def step_within(
         moments = (pulls.reshape(-1, total).take(members, 1) @ points[:, members].T).reshape(-1, 16)
         force[:, :-1], force[:, -1] = moments[:, :12] @ flat.T, moments[:, 15]
     held = np.c_[amounts(np.linalg.inv(maps.mean(axis=0)) @ maps, changes), np.zeros(count)]
-    forces += held / _EXPECTED_MM**2 / len(forces)
+    restraint = float(_EXPECTED * np.abs(points[:3]).max()) ** -2
+    forces += restraint * held / len(forces)
     matrix = curvature.reshape(count * size, -1)
-    firmness = np.diag(matrix.diagonal().reshape(count, size).mean(axis=0) + 1)
-    matrix += np.eye(len(matrix)) / _EXPECTED_MM**2 + np.kron(np.ones((count, count)), firmness)
+    firmness = np.diag(matrix.diagonal().reshape(count, size).mean(axis=0) + restraint)
+    matrix += restraint * np.eye(len(matrix)) + np.kron(np.ones((count, count)), firmness)
     parts = -np.linalg.solve(matrix, forces.reshape(len(forces), -1).T).T.reshape(forces.shape)
     step = parts.sum(axis=0)
     gains = np.exp(np.clip(step[:, -1], -0.5, 0.5))
-    return Step(step[:, :-1], gains, parts[..., :-1])
+    return Step(step[:, :-1], gains, np.sqrt(len(parts) * parts[..., :-1].var(axis=0)))
 
 
 def benefit(before: Samples, after: Samples, likeness: Likeness) -> float:
