@@ -20,7 +20,7 @@ _HIGHEST_B, _ENOUGH_B = 1550.0, 450.0
 _REWEIGHTINGS = 2
 # A sample near zero has a logarithm without bound. It counts as no less than this share of the
 # voxel's brightest, and after the first fit as no less than this share of its prediction.
-_FAINTEST, _FAINTEST_OF_PREDICTED = 1e-3, 0.1
+_FAINTEST, _FAINTEST_OF_PREDICTED = 1e-3, 0.2
 _RIDGE = 1e-12
 _ROW, _COLUMN = np.array([(0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)])
 

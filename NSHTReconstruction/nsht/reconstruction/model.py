@@ -1,7 +1,8 @@
 """A calibrated scan with settings, ready to be reconstructed block by block."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from nsht.scan.attenuation import Attenuation, read_attenuation
 # The values in a block's working arrays: few enough to stay in the processor's cache, and enough
 # that threads spend their time in NumPy and not waiting for each other.
 _BLOCK_VALUES = 300_000
+_Value = TypeVar("_Value")
 
 
 class Model:
@@ -147,12 +149,16 @@ class Block:
             model.scan, voxels, layout.volumes, layout.shell_of_sample
         )
         self._estimate: Estimate | None = None
-        self._outputs: dict[str, Array] = {}
+        self._done: dict[Callable[[Block], Any], Any] = {}
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._outputs:
-            self._outputs[name] = OUTPUTS[name].recipe(self)
-        return self._outputs[name]
+        return self.shared(OUTPUTS[name].recipe)
+
+    def shared(self, step: Callable[["Block"], _Value]) -> _Value:
+        """What ``step`` makes of this block, however many outputs ask for it."""
+        if step not in self._done:
+            self._done[step] = step(self)
+        return self._done[step]
 
     # Not a cached_property: before Python 3.12 all blocks would share its lock.
     @property

@@ -21,7 +21,8 @@ class Output:
     Attributes:
         name: In ``Settings.outputs``, ``result[name]`` and ``--outputs``.
         label: What people read, such as the end of its Slicer node's name.
-        recipe: Its values (size, voxels), or (voxels,), for a block. ``block[name]`` is any other.
+        recipe: Its values (size, voxels), or (voxels,), for a block. ``block[name]`` is any other,
+            and ``block.shared(step)`` is a step that several have in common.
         size: Values in each voxel: None for a plain volume, or a function for a series.
         stem: Its file's name in a result folder.
         bids: Its ``param-`` label in a cohort.
@@ -29,6 +30,7 @@ class Output:
             zero, a volume that gives "glyphs", or mere "values".
         default: Whether it is made when no outputs are named.
         deconvolves: Whether it needs the fibre response.
+        from_tensor: Whether it is read from the diffusion tensor.
         peaks_of: The ODF whose peaks these are.
         unit: Of its values, if they have one.
 
@@ -44,6 +46,7 @@ class Output:
     node: Literal["image", "map", "glyphs", "values"]
     default: bool = False
     deconvolves: bool = False
+    from_tensor: bool = False
     peaks_of: str | None = None
     unit: str = ""
 
@@ -78,10 +81,11 @@ def _tensor_map(name: str, label: str, unit: str, read: Callable[[Tensors], Arra
     return Output(
         name=name,
         label=label,
-        recipe=lambda block: read(_tensors(block)),
+        recipe=lambda block: read(block.shared(_tensors)),
         stem=name,
         bids=name,
         node="map",
+        from_tensor=True,
         unit=unit,
     )
 
@@ -174,11 +178,12 @@ _ROWS = (
     Output(
         name="colour_fa",
         label="colour FA",
-        recipe=lambda block: direction_colours(_tensors(block).axis, block["fa"]),
+        recipe=lambda block: direction_colours(block.shared(_tensors).axis, block["fa"]),
         size=3,
         stem="colour_fa",
         bids="colourfa",
         node="map",
+        from_tensor=True,
     ),
 )
 OUTPUTS = {output.name: output for output in _ROWS}

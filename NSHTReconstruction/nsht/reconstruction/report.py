@@ -5,8 +5,10 @@ from typing import Any
 
 from nsht import __version__
 from nsht.calibration.sigma import ASSUMED_SNR
+from nsht.odf.tensor import tensor_shells
 from nsht.prior.estimator import PriorEstimator
 from nsht.reconstruction.model import Model
+from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import FORMAT_VERSION
 
 # This many times the usual λ leaves an ODF all but round.
@@ -31,6 +33,7 @@ def report_of(model: Model) -> dict[str, Any]:
             {"b": round(shell.b, 2), "count": len(shell.volumes), "lmax": limit}
             for shell, limit in zip(layout.shells, layout.limits, strict=True)
         ],
+        "tensor_shells": _tensor_shells(model),
         "baselines": len(model.scan.gradients.baselines),
         "lmax": layout.lmax,
         "radial_order": layout.radial.order if layout.radial else None,
@@ -48,6 +51,12 @@ def report_of(model: Model) -> dict[str, Any]:
         "settings": settings.to_dict(),
         "warnings": [*model.scan.warnings, *of_corrections, *plan.warnings, *_warnings(model)],
     }
+
+
+def _tensor_shells(model: Model) -> list[float] | None:
+    if not any(OUTPUTS[name].from_tensor for name in model.settings.outputs):
+        return None
+    return [round(shell.b, 2) for shell in tensor_shells(model.plan.layout.shells)]
 
 
 def _warnings(model: Model) -> Iterator[str]:

@@ -101,6 +101,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
     """What a run chose, without its warnings."""
     settings = report["settings"]
     shells = ", ".join(f"L={shell['lmax']} at b={shell['b']:.0f}" for shell in report["shells"])
+    tensor = ", ".join(f"{b:.0f}" for b in report.get("tensor_shells") or ())
     regulariser = {
         "prior": "automatic, from the noise level and a tissue prior weighted by this scan",
         "gfa": "for each voxel, from its GFA",
@@ -111,7 +112,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
     return [
         *correction_lines(report.get("corrections")),
         f"Method: {METHOD_NAMES[report['method']]} ({report['reason']})",
-        f"Shells: {shells}",
+        f"Shells: {shells}" + (f"; the tensor from b={tensor}" if tensor else ""),
         f"λ: {regulariser}",
         f"{_noise_line(report)}; denoising {'on' + update if report['denoised'] else 'off'}",
     ]
