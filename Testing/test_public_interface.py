@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import nsht
 from nsht.messages import Message, Remedy, in_python
 
 WRONG = [None, "x", "\0", -1, 2.5, np.nan, [], [None], {}, {"a": 1}, object(), np.ones((2, 2))]
-FUNCTIONS = [name for name in nsht.__all__ if not name.endswith("Error")]
+FUNCTIONS = [name for name in nsht.__all__ if not name.endswith("Error") and name != "Region"]
+FUNCTIONS += ["Region.box", "Region.mask", "Region.point"]
 
 
 @pytest.fixture(scope="module")
@@ -25,30 +27,43 @@ def good(tmp_path_factory):
     nsht.save_scan(scan, folder / "dwi.nii")
     nsht.save_result(result, folder / "result")
     nsht.save_protocol(protocol, folder / "table.b")
+    grid = {"affine": scan.affine, "shape": scan.shape}
+    line = {"points": np.eye(3), "sizes": [3], **grid}
+    nsht.save_tracts(nsht.Tracts(**line), folder / "line.tck")
+    fibres = nsht.Reconstruction({"fod_peaks": np.ones((9, 9, 9, 9))}, np.eye(4), {})
     return {
         "GradientTable": {"bvals": table.bvals, "directions": table.directions},
         "Protocol": {"gradients": table},
         "Reconstruction": {"maps": result.maps, "affine": scan.affine, "report": result.report},
+        "Region.box": {"centre": (0, 0, 0), "size": (1, 2, 3)},
+        "Region.mask": {"voxels": np.ones((2, 2, 2)), "affine": np.eye(4)},
+        "Region.point": {"centre": (0, 0, 0)},
         "Scan": {"data": scan.data, "affine": scan.affine, "gradients": table},
         "Settings": {},
+        "Tracts": line,
         "design_protocol": {"lmax": 2},
         "load_protocol": {"path": folder / "table.b"},
         "load_result": {"folder": folder / "result"},
         "load_scan": {"path": folder / "dwi.nii"},
+        "load_tracts": {"path": folder / "line.tck"},
+        "measure": {"result": result, "regions": {"all": np.ones(scan.shape)}},
         "reconstruct": {"scan": scan, "settings": quick},
         "render": {"result": result, "size": 100},
         "save_protocol": {"protocol": protocol, "path": "table.b", "force": True},
         "save_result": {"result": result, "folder": "result", "force": True},
         "save_scan": {"scan": scan, "path": "dwi.nii", "force": True},
+        "save_tracts": {"tracts": nsht.Tracts(**line), "path": "line.trk", "force": True},
         "simulate": {"gradients": table, "shape": (3, 3, 1)},
         "summarise": {"scan": scan},
+        "track": {"source": fibres, "seed": nsht.Region.point((4, 4, 4)), "count": 5},
+        "track_to_file": {"source": fibres, "path": "a.tck", "count": 5, "force": True},
     }
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_wrong_argument_raises_our_error(name, good, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    function, strays = getattr(nsht, name), []
+    function, strays = attrgetter(name)(nsht), []
     function(**good[name])
     for parameter in [*inspect.signature(function).parameters, "unheard_of"]:
         for value in WRONG:

@@ -7,14 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from nsht.analysis.measure import measure
+    from nsht.analysis.track import track, track_to_file
     from nsht.errors import CancelledError, NSHTError
     from nsht.formats.dicom import SeriesChoiceError
     from nsht.formats.load_protocol import load_protocol
     from nsht.formats.load_result import load_result
     from nsht.formats.load_scan import load_scan
+    from nsht.formats.load_tracts import load_tracts
     from nsht.formats.save_protocol import save_protocol
     from nsht.formats.save_result import save_result
     from nsht.formats.save_scan import save_scan
+    from nsht.formats.save_tracts import save_tracts
     from nsht.glyphs.picture import render
     from nsht.protocols.design import design_protocol
     from nsht.protocols.protocol import Protocol
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
     from nsht.sampling.gradients import GradientTable
     from nsht.scan.scan import Scan
     from nsht.scan.simulated import simulate
+    from nsht.tracts.regions import Region
+    from nsht.tracts.streamlines import Tracts
 
 __version__ = "0.2.0"
 __all__ = [
@@ -33,24 +39,33 @@ __all__ = [
     "NSHTError",
     "Protocol",
     "Reconstruction",
+    "Region",
     "Scan",
     "SeriesChoiceError",
     "Settings",
+    "Tracts",
     "design_protocol",
     "load_protocol",
     "load_result",
     "load_scan",
+    "load_tracts",
+    "measure",
     "reconstruct",
     "render",
     "save_protocol",
     "save_result",
     "save_scan",
+    "save_tracts",
     "simulate",
     "summarise",
+    "track",
+    "track_to_file",
 ]
 
 # Imported on first use: the command line must set up BLAS before NumPy loads, and start quickly.
 _MODULES = {
+    "analysis.measure": ("measure",),
+    "analysis.track": ("track", "track_to_file"),
     "errors": ("CancelledError", "NSHTError"),
     "formats.dicom": ("SeriesChoiceError",),
     "formats.load_protocol": ("load_protocol",),
@@ -59,6 +74,8 @@ _MODULES = {
     "formats.save_result": ("save_result",),
     "formats.load_scan": ("load_scan",),
     "formats.save_scan": ("save_scan",),
+    "formats.load_tracts": ("load_tracts",),
+    "formats.save_tracts": ("save_tracts",),
     "glyphs.picture": ("render",),
     "reconstruction.run": ("reconstruct",),
     "reconstruction.result": ("Reconstruction",),
@@ -69,6 +86,8 @@ _MODULES = {
     "protocols.design": ("design_protocol",),
     "protocols.protocol": ("Protocol",),
     "sampling.gradients": ("GradientTable",),
+    "tracts.regions": ("Region",),
+    "tracts.streamlines": ("Tracts",),
 }
 
 

@@ -17,6 +17,8 @@ COMMANDS = (
     "info",
     "reconstruct",
     "correct",
+    "track",
+    "measure",
     "render",
     "gui",
     "protocol",

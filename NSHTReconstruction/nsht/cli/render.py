@@ -37,7 +37,7 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 )
 @click.option(
     "--background",
-    metavar="baseline|gfa|none|FILE",
+    metavar="baseline|gfa|fa|none|FILE",
     help="What lies behind; a file, such as a T1, may have its own grid.  [default: baseline]",
 )
 @click.option(
@@ -48,9 +48,11 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.option("--scale", default=1.0, show_default=True, help="A full glyph's width in voxels.")
 @click.option("--size", type=int, help="The slice's longer side in pixels.")
 @click.option("--neurological", is_flag=True, help="Put the patient's left on the left.")
+@click.option("--tracts", type=click.Path(path_type=Path), help="A file of streamlines to draw.")
+@click.option("--slab", type=float, help="Draw tracts only in so many mm round the slice.")
 @click.option("--force", is_flag=True, help="Replace an existing picture.")
 def command(folder: Path, output: Path, **options: Any) -> None:
-    """Draw the glyphs of one slice of a result folder."""
+    """Draw glyphs or tracts over one slice of a result folder."""
     from nsht.formats.load_result import load_result
     from nsht.formats.reports import read_report
     from nsht.formats.writing.writer import check_writable
@@ -60,5 +62,7 @@ def command(folder: Path, output: Path, **options: Any) -> None:
     # Only the one map that is drawn is read.
     saved = read_report(folder)["files"]
     glyphs = options["glyphs"] or next((name for name in GLYPHS if name in saved), "odf")
+    if options["tracts"] and not options["glyphs"]:
+        glyphs = next((name for name in BACKGROUNDS if name in saved), next(iter(saved)))
     render(load_result(folder, outputs=(glyphs, *BACKGROUNDS)), output, **options)
     click.echo(f"Wrote {output}")

@@ -14,18 +14,21 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
 from nsht.formats.inputs import noting_inputs
+from nsht.formats.load_tracts import load_tracts
 from nsht.formats.writing.writer import write_file
-from nsht.glyphs import view
+from nsht.glyphs import framing, view
 from nsht.glyphs.backdrop import backdrop
 from nsht.glyphs.canvas import paint
 from nsht.glyphs.legend import with_legend
 from nsht.glyphs.raycast import Fragments, line_fragments, odf_fragments
 from nsht.glyphs.shapes import GLYPHS, default_normalisation, full_size, peak_lines
+from nsht.glyphs.strands import caption, draw_tracts, thinned
 from nsht.reconstruction.field import OdfField
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
+from nsht.tracts.streamlines import Tracts
 
-BACKGROUNDS = ("baseline", "gfa")
+BACKGROUNDS = ("baseline", "gfa", "fa")
 SMALLEST_SIZE, LARGEST_SIZE = 100, 4000
 LARGEST_SCALE = 4
 _DPI = 300
@@ -51,9 +54,11 @@ def render(
     scale: float = 1.0,
     size: int | None = None,
     neurological: bool = False,
+    tracts: Tracts | str | os.PathLike[str] | None = None,
+    slab: float | None = None,
     force: bool = False,
 ) -> Image.Image:
-    """Draw one slice's glyphs. Returns the picture, and saves it if there is a ``path``.
+    """Draw one slice's glyphs, or tracts. Returns the picture, and saves it to any ``path``.
 
     Args:
         result: What to draw.
@@ -62,22 +67,35 @@ def render(
         slice: The voxel index across the plane, from 0; by default the middle of the brain.
         roi: Voxels (start, stop) along i, j and k, or along the slice's two axes in that order.
         glyphs: "odf", "fod", "peaks" or "fod_peaks"; by default the first that the result has.
-        background: "baseline", "gfa", "none", or an image file registered to the scan.
+        background: "baseline", "gfa", "fa", "none", or an image file registered to the scan.
         normalisation: "gfa", "minmax", "max" or "common"; by default "common" for the fibre ODF
             and "gfa" for the diffusion ODF.
         scale: The width of a full-sized glyph, in voxels.
         size: The slice's longer side in pixels; by default enough to show each glyph's shape.
         neurological: Look from the other side, so that the patient's left is on the left.
+        tracts: Streamlines or their file, to draw over the slice in place of the glyphs, or with
+            them if ``glyphs`` is given. The slice is by default the one through their middle.
+        slab: Draw only the tracts' parts in a slab so many mm thick round the slice.
         force: Replace an existing file, unless it is the background or part of the result.
     """
     if path is not None and Path(path).suffix.lower() not in _FILE_TYPES:
         raise NSHTError(f"A picture's name must end in .png, .tif or .jpg, unlike {path}.")
     _check_sizes(scale, size)
-    glyphs = _glyph_map(result, glyphs)
-    field = OdfField.stored(result, OUTPUTS[glyphs].peaks_of or glyphs)
-    filled = field.mask
-    section, region = _section(filled, result.affine, plane, slice, roi, neurological)
-    voxels = _in_slice(filled, section)
+    with noting_inputs() as read:
+        lines = tracts if tracts is None or isinstance(tracts, Tracts) else load_tracts(tracts)
+    if lines is None and slab is not None:
+        raise NSHTError("A slab limits tracts, so it needs some to draw.")
+    field = None
+    if glyphs or lines is None:
+        glyphs = _glyph_map(result, glyphs)
+        field = OdfField.stored(result, OUTPUTS[glyphs].peaks_of or glyphs)
+    filled = field.mask if field else framing.reconstructed(result)
+    drawn = None if lines is None else thinned(lines)
+    subject = filled if drawn is None else framing.crossed_by(drawn, filled, result.affine)
+    section, region = framing.chosen_section(
+        subject, result.affine, plane, slice, roi, neurological
+    )
+    voxels = framing.in_slice(filled, section)
     chosen = region[tuple(voxels.T)]
     if not chosen.any():
         raise NSHTError(
@@ -86,23 +104,30 @@ def render(
             f"Try slice {view.middle_slice(filled, section.voxel_axis)}."
         )
 
-    framed = section.on_page(voxels if roi is None else _in_slice(region, section))
-    frame = _frame(framed, section.spacing, max(scale, 1) / 2 + (roi is None), size)
+    framed = section.on_page(voxels if roi is None else framing.in_slice(region, section))
+    if drawn is not None and roi is None and slab is None:
+        framed = np.vstack([framed, section.on_page(np.argwhere(subject))])
+    frame = framing.frame_for(framed, section.spacing, max(scale, 1) / 2 + (roi is None), size)
     oversampling = 3 if frame.width * frame.height < 1.2e6 else 2
     fine = frame.finer(oversampling)
     radius = max(scale * section.spacing / 2 / fine.mm_per_pixel, 1)
-    with noting_inputs() as read:
+    with noting_inputs() as backgrounds:
         behind = _background(result, background, section, frame)
-    anisotropy = result["gfa"][tuple(voxels.T)] if "gfa" in result else None
-    picture = paint(
-        behind.resize((fine.width, fine.height), Image.Resampling.NEAREST),
-        fine.pixels(section.on_page(voxels[chosen])),
-        _fragments(field, glyphs, anisotropy, voxels, chosen, section.axes, radius, normalisation),
-    )
-    page = with_legend(picture.reduce(oversampling), section, frame.mm_per_pixel, GLYPHS[glyphs])
+    picture = behind.resize((fine.width, fine.height), Image.Resampling.NEAREST).convert("RGB")
+    subjects = []
+    if field and glyphs:
+        gfa = result["gfa"][tuple(voxels.T)] if "gfa" in result else None
+        parts = _fragments(field, glyphs, gfa, voxels, chosen, section.axes, radius, normalisation)
+        picture = paint(picture, fine.pixels(section.on_page(voxels[chosen])), parts)
+        subjects.append(GLYPHS[glyphs])
+    if lines is not None and drawn is not None:
+        draw_tracts(picture, drawn, section, fine, slab)
+        subjects.append(caption(len(drawn), len(lines)))
+    words = ", ".join(subjects)
+    page = with_legend(picture.reduce(oversampling), section, frame.mm_per_pixel, words)
     if path is not None:
         content = picture_bytes(page, Path(path).suffix)
-        write_file(path, content, force=force, inputs=result.inputs | read)
+        write_file(path, content, force=force, inputs=result.inputs | read | backgrounds)
     return page
 
 
@@ -138,43 +163,6 @@ def _glyph_map(result: Reconstruction, name: str | None) -> str:
         f"This result has no '{name or 'odf'}' to draw. "
         "Reconstruct again with it among the outputs."
     )
-
-
-def _section(
-    filled: Array,
-    affine: Array,
-    plane: str,
-    index: int | None,
-    roi: view.Ranges | None,
-    neurological: bool,
-) -> tuple[view.Section, Array]:
-    """The slice to draw, and the region as a mask of the whole grid."""
-    if not filled.any():
-        raise NSHTError("There is nothing to draw: every voxel is empty. Check the mask.")
-    voxel_axis = view.slice_axis(affine, plane)
-    region = view.region_mask(filled.shape, voxel_axis, roi)
-    count = filled.shape[voxel_axis]
-    if index is None:
-        inside = filled & region
-        index = view.middle_slice(inside if inside.any() else region, voxel_axis)
-    elif index not in range(count):
-        raise NSHTError(f"There is no {plane} slice {index}. Choose from 0 to {count - 1}.")
-    elif not region.take(int(index), axis=voxel_axis).any():
-        raise NSHTError(f"Slice {index} is outside the region. Widen it, or give no slice.")
-    return view.cut(np.asarray(affine, float), plane, int(index), neurological), region
-
-
-def _in_slice(mask: Array, section: view.Section) -> Array:
-    in_plane = np.argwhere(mask.take(section.index, axis=section.voxel_axis))
-    return np.insert(in_plane, section.voxel_axis, section.index, axis=1)
-
-
-def _frame(places: Array, spacing: float, margin: float, size: int | None) -> view.Frame:
-    """The frame round ``places``, with ``margin`` voxels to spare."""
-    if size is None:
-        voxels = np.ptp(places[:, :2], axis=0).max() / spacing + 2 * margin
-        size = int(np.clip(24 * voxels, 1400, 3000))
-    return view.frame_round(places, margin * spacing, int(size))
 
 
 def _background(

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
+from nsht.arguments import public
 from nsht.arrays import Array
+from nsht.errors import NSHTError
 
 CAUTION = "Streamlines are estimates: true pathways can be missing, and false ones can appear."
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Tracts:
     """Streamlines. ``len`` counts them, and indexing or iterating gives (points, 3) arrays.
@@ -19,6 +23,7 @@ class Tracts:
         sizes: The number of points in each streamline.
         affine, shape: The voxel grid that they were traced on.
         warnings: What the user should know, such as that fewer were found than asked for.
+        inputs: The files that they were made from, which saving never replaces.
     """
 
     points: Array = field(repr=False)
@@ -26,6 +31,16 @@ class Tracts:
     affine: Array
     shape: tuple[int, ...]
     warnings: tuple[str, ...] = ()
+    inputs: frozenset[Path] = field(default=frozenset(), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        points, sizes = np.asarray(self.points, np.float32), np.asarray(self.sizes, np.intp)
+        if sizes.ndim != 1 or points.shape != (sizes.sum(), 3) or (sizes < 1).any():
+            raise NSHTError("Tracts are points (n, 3), and sizes above 0 that add up to n.")
+        if np.shape(self.affine) != (4, 4) or np.shape(self.shape) != (3,):
+            raise NSHTError("The grid of tracts is a 4 x 4 matrix and three numbers of voxels.")
+        affine, shape = np.asarray(self.affine, float), tuple(map(int, self.shape))
+        vars(self).update(points=points, sizes=sizes, affine=affine, shape=shape)
 
     @classmethod
     def joined(cls, batches: Iterable["Tracts"]) -> "Tracts":

@@ -28,10 +28,12 @@ from nsht.work import Work
 _STEP, _SHORTEST = 0.5, 5
 # In diagonals of the box round the mask. A streamline that is longer is going round in circles.
 _LONGEST = 1.5
+# A diffusion ODF's rise above its mean, times this, is about as high as the fibre ODF.
+_FIBRE_HEIGHT_PER_RISE = 3.0
 
 
 class Tracer:
-    """A fibre ODF field, ready for streamlines. Keep it: it remembers the voxels it has fitted.
+    """An ODF field, ready for streamlines. Keep it: it remembers the voxels it has fitted.
 
     Any number of threads may use it at once.
 
@@ -40,10 +42,9 @@ class Tracer:
     """
 
     def __init__(self, field: OdfField) -> None:
-        if field.kind != "fod":
-            raise NSHTError("Tracts follow the fibre ODF. Reconstruct with fod among the outputs.")
         if not field.mask.any():
             raise NSHTError("There is no fibre ODF to follow. Check the scan and its mask.")
+        field = field if field.kind == "fod" else _as_fibres(field)
         self.field, self._lattice = field, Lattice(field.mask, field.affine)
         self._peaks = Table(self._lattice, steering.PEAK_WIDTH, self._find_peaks)
         sides = np.linalg.norm(field.affine[:3, :3], axis=0)
@@ -145,3 +146,16 @@ class Tracer:
         if self.field.afresh is None:
             return steering.peak_rows(self.field.peaks(voxels))
         return steering.peak_rows(peaks_of("fod", self._coefficients(voxels).T).T)
+
+
+def _as_fibres(field: OdfField) -> OdfField:
+    """A diffusion ODF less its mean, which fades in grey matter and fluid as a fibre ODF does."""
+    if (odf := field.afresh) is None:
+        raise NSHTError("Tracts need an ODF. Reconstruct again with fod among the outputs.")
+
+    def rise(voxels: Array) -> Array:
+        series = _FIBRE_HEIGHT_PER_RISE * odf(voxels)
+        series[:, 0] = 0
+        return series
+
+    return OdfField("fod", field.affine, field.mask, rise, field.report)

@@ -1,0 +1,1 @@
+"""Streamline files. Each writer takes batches as they come, so memory does not grow."""
