@@ -167,6 +167,12 @@ def test_a_ring_scheme_stays_whole(shells):
     assert errors[0] < 1.5 * errors[1]
 
 
+def test_a_baseline_is_found_on_a_shell_that_has_hardly_decayed():
+    table = nsht.design_protocol(4000, shells=4).gradients
+    scan, volume = nsht.simulate(table, shape=(24, 24, 6), snr=20), table.shells[0].volumes[2]
+    assert findings(with_volume(scan, volume, scan.data[..., 0])).faults == {volume: "mislabelled"}
+
+
 def test_the_papers_method_warns_but_takes_the_scan_as_it_is(rings):
     broken = with_volume(rings, 9, 0)
     paper = nsht.Settings(lambda_angular=0.01, outputs=("gfa",))

@@ -25,8 +25,8 @@ _MIMICKED = 0.6
 _MOST_FAULTS, _GROSS = 0.25, 0.4
 # In tissue that is anisotropic as a whole, the model may miss by this much of that anisotropy.
 _MISFIT = 1.5
-# A baseline labelled as weighted is this near to the true ones.
-_SAME_LEVEL = 0.04
+# A baseline labelled as weighted is nearer the true ones than its shell by this ratio.
+_SAME_LEVEL = 0.1
 # Drift is followed if baselines span this share of the scan. Those of two series span a half.
 _WATCHED = 0.6
 # Nobody joins more series, so more steps are not steps of gain.
@@ -138,8 +138,9 @@ def _faults(levels: Levels, fit: LevelFit) -> dict[int, str]:
         if np.mean(odd[groups == shell]) > _MOST_FAULTS:
             odd[(groups == shell) & (misses < _GROSS)] = False
     # However anisotropic the tissue, no direction keeps all of its signal.
-    for volume in np.flatnonzero((groups > BASELINES) & (fit.residuals > _GROSS)).tolist():
-        odd[volume] |= _gap(levels, fit, volume, BASELINES) < _SAME_LEVEL
+    for volume in np.flatnonzero((groups > BASELINES) & (fit.residuals > _LEAST_FAULT)).tolist():
+        near = _SAME_LEVEL * min(fit.residuals[volume], _GROSS)
+        odd[volume] |= _gap(levels, fit, volume, BASELINES) < near
     return {volume: _kind(levels, fit, volume) for volume in np.flatnonzero(odd).tolist()}
 
 
