@@ -41,6 +41,7 @@ def good(tmp_path_factory):
         "Scan": {"data": scan.data, "affine": scan.affine, "gradients": table},
         "Settings": {},
         "Tracts": line,
+        "correct": {"scan": scan},
         "design_protocol": {"lmax": 2},
         "load_protocol": {"path": folder / "table.b"},
         "load_result": {"folder": folder / "result"},

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nsht.analysis.measure import measure
     from nsht.analysis.track import track, track_to_file
+    from nsht.corrections.correct import correct
     from nsht.errors import CancelledError, NSHTError
     from nsht.formats.dicom import SeriesChoiceError
     from nsht.formats.load_protocol import load_protocol
@@ -44,6 +45,7 @@ __all__ = [
     "SeriesChoiceError",
     "Settings",
     "Tracts",
+    "correct",
     "design_protocol",
     "load_protocol",
     "load_result",
@@ -66,6 +68,7 @@ __all__ = [
 _MODULES = {
     "analysis.measure": ("measure",),
     "analysis.track": ("track", "track_to_file"),
+    "corrections.correct": ("correct",),
     "errors": ("CancelledError", "NSHTError"),
     "formats.dicom": ("SeriesChoiceError",),
     "formats.load_protocol": ("load_protocol",),
