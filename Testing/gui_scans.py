@@ -12,6 +12,7 @@ from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.nodes.mrml import to_matrix
 from nsht.scene.nodes.scans import add_scan
+from nsht.scene.nodes.volumes import blank_image, set_image, voxels_of
 from nsht.simulation.mixture import fibre_signal
 
 FIBRE = np.array([0.48, -0.6, 0.64])
@@ -41,6 +42,22 @@ def show(window, scan=None, settings=PLAIN):
     window.settle()
     assert not window.live.problem
     return node
+
+
+def blank_volume(node, shape, dtype, affine):
+    set_image(node, blank_image(shape, dtype), affine)
+    return voxels_of(node)
+
+
+def pick(combo, key):
+    assert combo.findData(key) >= 0
+    combo.setCurrentIndex(combo.findData(key))
+    combo.activated.emit(combo.currentIndex())
+
+
+def captions(window):
+    overlays = window.live.viewer.overlays.items()
+    return {node.GetLayoutName(): each.lettering.caption.text for node, each in overlays}
 
 
 def put_under(node, matrix):

@@ -112,14 +112,16 @@ def window(user):
 class User:
     """Answers modal dialogs in the order told, and keeps what they said in ``read``.
 
-    An answer is True or False for a message, a path for a file dialog, an item for a list, or
-    None to dismiss it. A dialog without an answer is dismissed and fails the test.
+    An answer is True or False for a message, a path or several for a file dialog, an item or
+    row numbers for a list, or None
+    to dismiss it. A dialog without an answer is dismissed and fails the test.
     """
 
     def __init__(self):
         from PySide6.QtCore import QTimer
 
         self.answers, self.read, self.unexpected = [], [], []
+        self._accepting = None
         self.timer = QTimer(interval=5, timeout=self._look)
         self.timer.start()
 
@@ -132,11 +134,12 @@ class User:
             QFileDialog,
             QInputDialog,
             QLineEdit,
+            QListWidget,
             QMessageBox,
         )
 
         dialog = QApplication.activeModalWidget()
-        if dialog is None:
+        if dialog is None or dialog is self._accepting:
             return
         text = dialog.text() if isinstance(dialog, QMessageBox) else dialog.windowTitle()
         self.read.append(text)
@@ -151,10 +154,22 @@ class User:
         elif isinstance(dialog, QInputDialog):
             dialog.setTextValue(next(item for item in dialog.comboBoxItems() if answer in item))
             dialog.accept()
-        elif isinstance(dialog, QFileDialog):
+        elif listing := not isinstance(dialog, QFileDialog) and dialog.findChild(QListWidget):
+            for row in range(listing.count()):
+                listing.item(row).setSelected(row in answer)
+            dialog.accept()
+        else:
+            if isinstance(answer, list):
+                dialog.setDirectory(str(answer[0].parent))
+                answer = " ".join(f'"{path.name}"' for path in answer)
             dialog.findChild(QLineEdit, "fileNameEdit").setText(str(answer))
             # Accepting may ask about replacing a file, which this timer must be free to answer.
-            self.timer.singleShot(0, dialog.accept)
+            self._accepting = dialog
+            self.timer.singleShot(0, self._accept)
+
+    def _accept(self):
+        self._accepting.accept()
+        self._accepting = None
 
 
 @pytest.fixture
@@ -165,5 +180,5 @@ def user():
     person = User()
     yield person
     person.timer.stop()
-    assert not person.unexpected
+    assert not person.unexpected, person.read
     assert not person.answers

@@ -42,7 +42,7 @@ def test_a_peak_is_a_line_in_its_colour_and_a_missing_peak_is_nothing():
     data = lines(halves, np.array([[1.0, 2, 3]]), 5.0)
     assert data.GetNumberOfLines() == 1
     np.testing.assert_allclose(vtk_to_numpy(data.GetPoints().GetData()), [[1, 5, -1], [1, -1, 7]])
-    assert vtk_to_numpy(data.GetPointData().GetScalars()).tolist() == [[0, 153, 204, 255]] * 2
+    assert vtk_to_numpy(data.GetPointData().GetScalars()).tolist() == [[17, 162, 204, 255]] * 2
     assert lines(0 * halves, np.zeros((1, 3)), 5.0).GetNumberOfPoints() == 0
 
 

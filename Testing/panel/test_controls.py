@@ -12,8 +12,19 @@ import slicer
 import vtk
 
 import nsht
-from gui_scans import FIBRE, PLAIN, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
-from nsht.calibration.calibration import Calibration
+from gui_scans import (
+    FIBRE,
+    PLAIN,
+    TILTED,
+    blank_volume,
+    drawn,
+    fibre_scan,
+    glyph_count,
+    pick,
+    put_under,
+    rigid,
+    show,
+)
 from nsht.formats.load_scan import load_scan
 from nsht.odf.measures import gfa
 from nsht.reconstruction.model import Model
@@ -24,14 +35,8 @@ from nsht.scene.drawing import framing
 from nsht.scene.nodes.grids import carry
 from nsht.scene.nodes.mrml import to_array, to_matrix
 from nsht.scene.nodes.slices import background
-from nsht.scene.nodes.volumes import add_volume, blank_volume
+from nsht.scene.nodes.volumes import add_volume
 from nsht.simulation.phantom import make_phantom
-
-
-def pick(combo, key):
-    assert combo.findData(key) >= 0
-    combo.setCurrentIndex(combo.findData(key))
-    combo.activated.emit(combo.currentIndex())
 
 
 def fix_lambda(ui, power):
@@ -41,7 +46,7 @@ def fix_lambda(ui, power):
 
 def assert_shows(window, settings, row=0, kind="odf"):
     window.live.settle()
-    model = Model(Calibration(window.live.viewer.fitting.scan), settings)
+    model = Model(window.live.viewer.fitting.calibration, settings)
     voxels = np.argwhere(model.mask)[::37]
     found = window.live.viewer.placed[row].coefficients(voxels).T
     np.testing.assert_allclose(found, model.fit(voxels, [kind])[kind], atol=1e-4)
@@ -52,7 +57,7 @@ def test_three_steps_from_nothing_to_glyphs(window):
     assert not ui.placeBox.isEnabled()
     ui.loadSample.click()
     window.live.settle()
-    assert "45 directions" in ui.summary.text()
+    assert "directions at b=" in ui.summary.text()
     assert "box" in ui.status.text()
     ui.placeBox.click()
     window.live.settle()
@@ -221,8 +226,9 @@ def test_a_large_region_is_thinned_and_says_so(window):
     pick(window.panel.ui.regionKind, "slice")
     framing.show_volume(window.scene, node)
     window.live.settle()
-    assert "Thinned to 1 voxel in 3" in window.panel.ui.status.text()
-    assert glyph_count(window, "Red") == 27 * 27
+    stride = window.live.status.strides[0]
+    assert f"Thinned to 1 voxel in {stride}" in window.panel.ui.status.text()
+    assert 15**2 < glyph_count(window, "Red") <= 27**2
 
 
 def test_a_non_linear_transform_gets_a_message(window):

@@ -15,10 +15,12 @@ from dipy.data import get_fnames
 
 from gui_scans import drawn, read_with_slicer
 from nsht.calibration.calibration import Calibration
+from nsht.corrections.chain import apply_corrections
 from nsht.formats.load_scan import load_scan
 from nsht.panel.toolkit import select
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings
+from nsht.work import Work
 
 SCANS = [
     "philips_32dir/dwi.nii.gz",
@@ -55,10 +57,12 @@ def test_every_scan_gives_the_command_lines_odfs(window, user, scans, name):
     ui.placeBox.click()
     window.live.settle()
     assert len(drawn(window)) == 4, ui.problem.text() or ui.status.text()
-    assert "Noise level" in ui.summary.text()
-    assert "--" not in ui.warnings.text()
+    assert "Signal: " in ui.summary.text()
+    assert "Noise level" in ui.details.text()
+    assert "--" not in ui.warnings.text() + ui.corrections.text() + ui.fitWarnings.text()
     assert ui.fixTable.isHidden() != ("flipped" in name)
-    model = Model(Calibration(load_scan(path)), Settings())
+    corrected = apply_corrections(Calibration(load_scan(path)), Settings().corrections, Work())
+    model = Model(corrected, Settings())
     voxels = np.argwhere(model.mask)[:: max(1, model.mask.sum() // 50)]
     found = window.live.viewer.placed[0].coefficients(voxels).T
     np.testing.assert_allclose(found, model.fit(voxels, ["odf"])["odf"], atol=2e-4)
@@ -89,8 +93,9 @@ def test_several_dicom_series_are_offered(window, user, scans, tmp_path):
     for start in (n for n in range(len(data) // 4) if data.startswith(b"\x20\x00\x0e\x00UI", n)):
         second[start + 8 + data[start + 6] - 2] ^= 1
     (tmp_path / "second.dcm").write_bytes(second)
-    user.will_answer(tmp_path, None, tmp_path, "")
+    user.will_answer(tmp_path, None, tmp_path, [0])
     window.panel.ui.openDicom.click()
+    window.live.settle()
     assert window.live.state.node("scan") is None
     window.panel.ui.openDicom.click()
     window.live.settle()
@@ -112,4 +117,4 @@ def test_a_node_from_slicers_own_reader_is_adopted(window, scans):
     read_with_slicer(window.scene, scans / "nrrd_variants/ras_first_rotated.nrrd")
     window.panel.adopt_lone_scan()
     window.live.settle()
-    assert "b=2000: 20 directions" in window.panel.ui.summary.text()
+    assert "20 directions at b=2000" in window.panel.ui.summary.text()

@@ -12,12 +12,18 @@ need_slicer_core()
 
 from vtk.util.numpy_support import numpy_to_vtk
 
-from gui_scans import fibre_scan, put_under, read_with_slicer, rigid, save_close_and_load
+from gui_scans import (
+    blank_volume,
+    fibre_scan,
+    put_under,
+    read_with_slicer,
+    rigid,
+    save_close_and_load,
+)
 from nsht.errors import NSHTError
 from nsht.formats.load_scan import load_scan
 from nsht.scene.nodes.mrml import to_matrix
 from nsht.scene.nodes.scans import add_scan, add_scan_file, scan_of
-from nsht.scene.nodes.volumes import blank_volume
 
 TURN = rigid((10, 40, -25), (3, 4, 5))
 

@@ -34,7 +34,7 @@ def test_a_scene_saved_in_format_1_still_opens(scene):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [('{"format_version": 2}', "newer version"), ("{", "damaged"), ("[]", "damaged")],
+    [('{"format_version": 3}', "newer version"), ("{", "damaged"), ("[]", "damaged")],
 )
 def test_unreadable_choices_are_refused_and_kept_until_a_change(scene, text, words):
     state = SceneState(scene)

@@ -16,14 +16,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from gui_scans import FIBRE, TILTED, drawn, fibre_scan, glyph_count, put_under, rigid, show
-from nsht.calibration.calibration import Calibration
+from nsht.panel import console
 from nsht.sampling.directions import axis_angles
 from nsht.scene import actions
 from nsht.scene.drawing import framing
-from nsht.scene.jobs.whole_volume import WholeVolumeRun
 from nsht.scene.nodes.grids import carry, grid_corners
 from nsht.scene.nodes.mrml import to_array
-from nsht.scene.nodes.scans import scan_of
 from nsht.scene.nodes.slices import slice_nodes
 from nsht.standalone.window import view_pixels
 
@@ -54,7 +52,7 @@ def on_screen(window, name, points):
 
 
 def assert_one_glyph_along(window, centre, fibre):
-    window.live.state.change_display(region="slice")
+    window.live.state.change_display(region="slice", colour_key=False)
     window.live.state.node("box").SetDisplayVisibility(False)
     for view in slice_nodes(window.scene):
         view.JumpSliceByCentering(*centre)
@@ -88,10 +86,8 @@ def test_an_oblique_fibre_is_drawn_along_its_ras_direction(window, style, slices
 def test_fibres_move_with_a_linear_transform(window, matrix, stored, hardened):
     node = show(window, fibre_scan((1, 1, 1)))
     if stored:
-        run = WholeVolumeRun(node, Calibration(scan_of(node)), window.live.state.choices.settings)
-        run.wait(None)
-        node = run.add_volumes()["odf"]
-        window.live.state.set_node("coefficients", node)
+        node = console.reconstruct(node, window.live.state.choices.settings)["odf"]
+        actions.use_coefficients(window.live.state, node)
     put_under(node, matrix)
     if hardened:
         node.HardenTransform()
@@ -107,6 +103,7 @@ def test_a_glyph_sits_on_its_voxel_of_the_image_after_panning(window):
     node.GetDisplayNode().AutoWindowLevelOff()
     node.GetDisplayNode().SetWindowLevelMinMax(0, 1000)
     window.live.state.node("box").SetDisplayVisibility(False)
+    window.live.state.change_display(colour_key=False)
     red = window.widgets["Red"].view
     red.node.SetOrientationMarkerType(0)
     red.node.SetXYZOrigin(2.5, -1.5, 0)

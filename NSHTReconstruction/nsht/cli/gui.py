@@ -12,13 +12,20 @@ from nsht.errors import NSHTError, require
 @click.command()
 @scan_options(required=False)
 @click.option(
+    "--region",
+    type=click.Choice(["box", "slice"]),
+    default="box",
+    show_default=True,
+    help="Start with glyphs in a box in the middle of SCAN, or on each whole slice.",
+)
+@click.option(
     "--screenshot",
     type=click.Path(path_type=Path),
     metavar="FILE.png",
     help="Show glyphs in the middle of SCAN, or of the sample; save the window and exit.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the screenshot if it exists.")
-def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -> None:
+def command(source: ScanArgument | None, region: str, screenshot: Path | None, force: bool) -> None:
     """Drag a box and see ODFs, without the Slicer application."""
     from nsht.formats.sidecars import image_stem
     from nsht.formats.writing.writer import check_writable, write_file
@@ -30,7 +37,11 @@ def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -
         check_writable([screenshot], force=force)
     scan = source.load() if source else sample_scan() if screenshot else None
     require("PySide6.QtWidgets", "PySide6-Essentials", "The window")
-    require("slicer_core", "slicer-core", "The window (not available for Linux on ARM)")
+    require(
+        "slicer_core",
+        "slicer-core",
+        "The window (not available on Intel Macs, or on Linux or Windows for ARM)",
+    )
     from nsht.standalone.application import start_qt
 
     application = start_qt()
@@ -42,7 +53,9 @@ def command(source: ScanArgument | None, screenshot: Path | None, force: bool) -
         if scan:
             # A saved picture must not carry a file name, which may be a patient's.
             named = source is not None and screenshot is None
-            window.show_scan(scan, image_stem(source.paths[0]) if source and named else "Scan")
+            window.show_scan(
+                scan, image_stem(source.paths[0]) if source and named else "Scan", region
+            )
         if screenshot:
             write_file(screenshot, window.screenshot(), force=force)
         else:

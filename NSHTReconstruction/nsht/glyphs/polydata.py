@@ -20,6 +20,8 @@ from nsht.sampling.directions import unit
 from nsht.sampling.sphere import Mesh, icosphere
 from nsht.tracts.streamlines import Tracts
 
+# How much red and green a pure blue is given.
+_BLUE_LIFT = np.array([0.25, 0.35, 0.0], np.float32)
 _VtkArray = TypeVar("_VtkArray", bound=vtkDataArray)
 
 
@@ -41,10 +43,17 @@ def geodesic_mesh(frequency: int) -> Mesh:
     return Mesh(unit(distinct @ solid.vertices), faces)
 
 
+def screen_colours(vectors: Array) -> Array:
+    """The colours of directions, with pure blue paled, since it is lost on a dark image."""
+    colours = direction_colours(vectors)
+    colours += (1 - colours) * colours[..., 2:] ** 6 * _BLUE_LIFT
+    return colours
+
+
 def surfaces(shapes: Shapes, centres: Array, radius: float) -> vtkPolyData:
     """One closed surface round each of ``centres``, with normals."""
     count, size = shapes.radii.shape
-    data = _coloured(shapes.points(centres, radius), shapes.colours)
+    data = _coloured(shapes.points(centres, radius), screen_colours(shapes.mesh.vertices))
     data.GetPointData().SetNormals(_vectors(vtkFloatArray(), shapes.normals))
     data.SetPolys(_cells(shapes.mesh.faces, count, size))
     return data
@@ -54,7 +63,7 @@ def lines(halves: Array, centres: Array, radius: float) -> vtkPolyData:
     """A line through its centre for each non-zero half-line (glyphs, lines, 3)."""
     glyph, line = np.nonzero(halves.any(axis=2))
     reach = radius * halves[glyph, line, None] * np.array([[-1], [1]])
-    data = _coloured(centres[glyph, None] + reach, direction_colours(reach))
+    data = _coloured(centres[glyph, None] + reach, screen_colours(reach))
     data.SetLines(_cells(np.array([[0, 1]]), len(glyph), 2))
     return data
 

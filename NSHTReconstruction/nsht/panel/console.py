@@ -7,13 +7,14 @@ from slicer import (
     vtkMRMLVolumeNode,
 )
 
-from nsht.calibration.calibration import Calibration
 from nsht.errors import NSHTError
 from nsht.panel.live import LiveGlyphs
+from nsht.reconstruction.run import reconstruct as reconstruct_scan
 from nsht.reconstruction.settings import Settings
 from nsht.scene import actions
-from nsht.scene.jobs.whole_volume import WholeVolumeRun
-from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE
+from nsht.scene.nodes.mrml import in_scene
+from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE, add_result
+from nsht.scene.nodes.scan_corrections import corrections_of, with_corrections
 from nsht.scene.nodes.scans import scan_of
 
 
@@ -42,15 +43,15 @@ def reconstruct(
 ) -> dict[str, vtkMRMLVolumeNode]:
     expect_node(scan, vtkMRMLDiffusionWeightedVolumeNode, "scan")
     _expect_settings(settings)
-    run = WholeVolumeRun(scan, Calibration(scan_of(scan)), settings or Settings())
-    run.wait(None)
-    return run.add_volumes()
+    settings = settings or with_corrections(Settings(), corrections_of(scan))
+    result = reconstruct_scan(scan_of(scan), settings)
+    return add_result(scan.GetScene(), result, scan.GetName(), scan)
 
 
 def expect_node(node: object, kind: type[vtkMRMLNode], argument: str) -> None:
     if not isinstance(node, kind):
         raise NSHTError(f"{argument} must be a {kind.__name__}, not a {type(node).__name__}.")
-    if not node.GetScene() or not node.GetScene().IsNodePresent(node):
+    if not in_scene(node):
         raise NSHTError(f"{argument} is not in the scene. Add it, or load it again.")
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,13 +38,19 @@ class Dialogs:
     def __init__(self, parent: Any) -> None:
         self._parent = parent
         self._last_folder = ""
+        self._installed: set[str] = set()
 
     def connect(self, signal: Any, action: Callable[[], object]) -> None:
         """Call ``action()`` on a signal, without the signal's arguments, as ``attempt`` does."""
         signal.connect(lambda: self.attempt(action))
 
-    def attempt(self, action: Callable[[], object]) -> None:
-        """Run an action and show its failure. In Slicer, offer a missing package and try again."""
+    def attempt(
+        self, action: Callable[[], object], again: Callable[[], object] | None = None
+    ) -> None:
+        """Run an action and show its failure.
+
+        In Slicer, offer a missing package, and then call ``again`` or else the action.
+        """
         try:
             action()
         except CancelledError:
@@ -51,7 +58,7 @@ class Dialogs:
         except MissingPackageError as error:
             package = error.package
             if IN_SLICER and package:
-                self.attempt(lambda: self._install_for(action, package))
+                self.attempt(lambda: self._install_for(again or action, package))
             else:
                 self.error(str(error))
         except Exception as error:
@@ -73,6 +80,30 @@ class Dialogs:
         dialog.setComboBoxItems(list(choices))
         dialog.setTextValue(choices[0])
         return dialog.textValue() if self._run(dialog, TITLE) else None
+
+    def choose_several(self, text: str, choices: Sequence[str]) -> list[str]:
+        """At least one, unless it is dismissed."""
+        dialog = qt.QDialog(self._parent)
+        listing, buttons = qt.QListWidget(dialog), qt.QDialogButtonBox(dialog)
+        listing.addItems(list(choices))
+        listing.setSelectionMode(qt.QAbstractItemView.ExtendedSelection)
+        listing.setCurrentRow(0)
+        buttons.setStandardButtons(qt.QDialogButtonBox.Ok | qt.QDialogButtonBox.Cancel)
+        buttons.accepted.connect(lambda: dialog.accept())
+        buttons.rejected.connect(lambda: dialog.reject())
+        column = qt.QVBoxLayout(dialog)
+        for widget in (qt.QLabel(text, dialog), listing, buttons):
+            column.addWidget(widget)
+        accepted = self._run(dialog, TITLE)
+        return [each for n, each in enumerate(choices) if accepted and listing.item(n).isSelected()]
+
+    def open_files(self, title: str, filters: Sequence[str] = ()) -> list[Path]:
+        """In the order of their names, with numbers counted as numbers."""
+        dialog = self._file_dialog(filters)
+        dialog.setFileMode(qt.QFileDialog.ExistingFiles)
+        names = dialog.selectedFiles() if self._path(dialog, title) else []
+        names = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
+        return list(map(Path, names))
 
     def open_file(self, title: str, filters: Sequence[str] = ()) -> Path | None:
         dialog = self._file_dialog(filters)
@@ -102,6 +133,9 @@ class Dialogs:
             qt.QApplication.restoreOverrideCursor()
 
     def _install_for(self, action: Callable[[], object], package: str) -> None:
+        if package in self._installed:
+            advice = _("'{package}' is installed but does not load yet. Restart Slicer.")
+            raise NSHTError(advice.format(package=package))
         question = _("This needs the Python package '{package}'. Download and install it now?")
         if not self.confirm(question.format(package=package)):
             return
@@ -115,13 +149,8 @@ class Dialogs:
             )
             raise NSHTError(advice.format(package=package)) from error
         importlib.invalidate_caches()
-        try:
-            action()
-        except MissingPackageError as error:
-            if error.package != package:
-                raise
-            advice = _("'{package}' is installed but does not load yet. Restart Slicer.")
-            raise NSHTError(advice.format(package=package)) from error
+        self._installed.add(package)
+        self.attempt(action)
 
     def _message(self, icon: Any, text: str, buttons: Any) -> bool:
         box = qt.QMessageBox(self._parent)

@@ -6,11 +6,13 @@ from types import SimpleNamespace
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
+from nsht.panel.quality_section import scan_warnings
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.panel.wording import in_panel_terms
+from nsht.scene import actions
 from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE
-from nsht.scene.nodes.slices import background, set_background
+from nsht.scene.nodes.slices import background
 
 
 class GlyphSection(Section):
@@ -44,10 +46,14 @@ class GlyphSection(Section):
             ui.showGlyphs.toggled,
             lambda: self.state.change_display(visible=ui.showGlyphs.isChecked()),
         )
+        dialogs.connect(
+            ui.colourKey.toggled,
+            lambda: self.state.change_display(colour_key=ui.colourKey.isChecked()),
+        )
         self.bind_selector(
             ui.backgroundSelector,
             partial(background, self.scene),
-            partial(set_background, self.scene),
+            partial(actions.choose_background, self.state),
         )
 
     def refresh(self) -> None:
@@ -59,6 +65,7 @@ class GlyphSection(Section):
         if not self.is_news(display, stored):
             return
         show_value(self.ui.showGlyphs, "checked", display.visible)
+        show_value(self.ui.colourKey, "checked", display.colour_key)
         for name, combo in self._combos.items():
             select(combo, getattr(display, name))
         for name, slider in self._sliders.items():
@@ -76,10 +83,10 @@ class GlyphSection(Section):
     def _warnings(self) -> list[str]:
         """Those that come of the settings. The scan's own stand under its summary."""
         viewer = self.live.viewer
-        summary = viewer.fitting.summary
+        known = scan_warnings(viewer.fitting)
         found = [text for each in viewer.placed for text in each.field.report.get("warnings", [])]
         return [
-            text for text in dict.fromkeys(found) if summary and text not in summary["warnings"]
+            text for text in dict.fromkeys(found) if viewer.fitting.summary and text not in known
         ]
 
     def _status(self) -> str:
@@ -89,18 +96,20 @@ class GlyphSection(Section):
             return {
                 "no scan": _("Pick a scan, or load the sample."),
                 "preparing": _("Measuring the noise and the tissue…"),
+                "updating": _("Updating the glyphs…"),
                 "hidden": _("The glyphs are hidden."),
                 "no region": _("Place or draw a box.")
                 if by_box
                 else _("Choose a painted segment."),
             }[status.stage]
         in_slices, in_three_d = status.strides
+        if status.strangers and not in_slices:
+            return _("The glyphs are hidden over other anatomy; see under the scan.")
         if not in_slices and not in_three_d:
             return _("No brain voxel of the region is in view. Press 'Place box', or 'Zoom'.")
         if in_slices > 1:
             return _(
-                "Thinned to 1 voxel in {stride} along each axis, to stay responsive. Zoom in, "
-                "shrink the region or raise the detail to see them all."
+                "Thinned to 1 voxel in {stride}, to stay readable. Zoom in to see them all."
             ).format(stride=in_slices)
         if in_three_d > 1:
             text = _("Thinned in 3D to 1 voxel in {stride} along each axis, to stay responsive.")

@@ -5,7 +5,7 @@ import io
 from types import SimpleNamespace
 
 import numpy as np
-from slicer import vtkMRMLSliceNode
+from slicer import vtkMRMLSliceNode, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.panel.dialogs import Dialogs
@@ -16,6 +16,7 @@ from nsht.scene.drawing.painter import placed_in
 from nsht.scene.drawing.probe import Probe, probe
 from nsht.scene.nodes.grids import carry
 from nsht.scene.nodes.mrml import Observers, to_array
+from nsht.scene.nodes.owners import strangers_in
 from nsht.scene.nodes.slices import screen_axes
 
 _PICTURE_PIXELS = 132
@@ -28,6 +29,7 @@ class InspectorSection(Section):
     def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         self._pointer: tuple[Array, vtkMRMLSliceNode] | None = None
+        self._pointed_at: vtkMRMLVolumeNode | None = None
         self._timer = idle_timer(self._show, _PAUSE_MILLISECONDS)
         self._observers = Observers()
         self._crosshair = self.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
@@ -55,11 +57,17 @@ class InspectorSection(Section):
         pixel = [0.0, 0.0, 0.0]
         if view := self._crosshair.GetCursorPositionXYZ(pixel):
             self._pointer = carry(to_array(view.GetXYToRAS()), np.array(pixel)), view
+            self._pointed_at = self.state.source
         return bool(view)
 
     def _show(self) -> None:
         self._find_pointer()
         picture, text, placed = self.ui.voxelPicture, self.ui.voxelText, self.live.viewer.placed
+        source = self.state.source
+        if self._pointer and (
+            not source or self._pointed_at is not source or strangers_in(self._pointer[1], source)
+        ):
+            self._pointer = None
         picture.setVisible(bool(self._pointer and placed))
         if not self._pointer or not placed:
             self.is_news(None)

@@ -27,19 +27,31 @@ def retire(timer: Any) -> None:
 
 
 class LiveGlyphs:
-    """After each update, ``status`` or ``problem`` says what came of it and ``listeners`` run."""
+    """After each update, ``status`` or ``problem`` says what came of it and ``listeners`` run.
+
+    Attributes:
+        tasks: Where background work is started.
+        progress_listeners: Run many times a second while there is such work, and as it ends.
+    """
 
     def __init__(self, scene: vtkMRMLScene, views: Callable[[], list[View]]) -> None:
         self.status, self.problem = Status("no scan"), ""
         self.listeners: list[Callable[[], None]] = []
-        self._timer = idle_timer(self.update)
+        self.progress_listeners: list[Callable[[], None]] = []
+        self._timer, self._lender = idle_timer(self.update), idle_timer(self._lend_time)
         self.viewer = Viewer(scene, views, self.schedule)
-        self.state = self.viewer.state
+        self.state, self.tasks = self.viewer.state, self.viewer.tasks
         self.schedule()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._timer.isActive()) or self.tasks.busy
 
     def schedule(self) -> None:
         if not self._timer.isActive():
             self._timer.start()
+        if self.tasks.busy and not self._lender.isActive():
+            self._lender.start()
 
     def update(self) -> None:
         self._timer.stop()
@@ -50,19 +62,28 @@ class LiveGlyphs:
             self.status, self.problem = self.viewer.update(), ""
         except Exception as error:
             self.status, self.problem = Status("no scan"), describe(error)
-        # Each update lends the workers time; between updates, Slicer lets no other thread run.
-        if self.viewer.fitting.busy:
-            self.schedule()
-        for listener in self.listeners:
+        for listener in (*self.listeners, *self.progress_listeners):
             listener()
 
     def settle(self) -> None:
-        """Wait until the glyphs show the scene as it is now."""
+        """Wait until all work has ended, and the glyphs show the scene as it is now."""
         self.update()
-        while self._timer.isActive():
-            self.update()
+        while self.busy and not self.viewer.scene.IsBatchProcessing():
+            if self._timer.isActive():
+                self.update()
+            self.tasks.poll()
 
     def close(self) -> None:
         self.listeners.clear()
+        self.progress_listeners.clear()
         self.viewer.close()
         retire(self._timer)
+        retire(self._lender)
+
+    def _lend_time(self) -> None:
+        """Slicer lets no other thread run while it idles."""
+        if self.tasks.busy:
+            self._lender.start()
+            self.tasks.poll()
+            for listener in self.progress_listeners:
+                listener()

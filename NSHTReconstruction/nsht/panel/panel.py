@@ -5,9 +5,11 @@ from nsht.panel.glyph_section import GlyphSection
 from nsht.panel.inspector_section import InspectorSection
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.protocol_section import ProtocolSection
+from nsht.panel.quality_section import QualitySection
 from nsht.panel.region_section import RegionSection
 from nsht.panel.scan_section import ScanSection
 from nsht.panel.settings_section import SettingsSection
+from nsht.panel.stranger_section import StrangerSection
 from nsht.panel.toolkit import load_form
 from nsht.panel.volume_section import VolumeSection
 from nsht.scene import actions
@@ -15,6 +17,8 @@ from nsht.scene.nodes.mrml import nodes_of
 
 SECTIONS = (
     ScanSection,
+    StrangerSection,
+    QualitySection,
     RegionSection,
     GlyphSection,
     InspectorSection,
@@ -29,7 +33,8 @@ class Panel:
     def __init__(self, live: LiveGlyphs) -> None:
         self.ui, self._live = load_form("panel"), live
         self._dialogs = Dialogs(self.ui.root)
-        self._sections = [kind(self.ui, live, self._dialogs) for kind in SECTIONS]
+        self.sections = {kind: kind(self.ui, live, self._dialogs) for kind in SECTIONS}
+        live.tasks.attempt = self._dialogs.attempt
         self.protocol: ProtocolSection | None = None
         self._dialogs.connect(self.ui.protocolSection.contentsCollapsed, self._add_protocol)
         live.listeners.append(self._refresh)
@@ -45,7 +50,7 @@ class Panel:
     def cleanup(self) -> None:
         if self._refresh in self._live.listeners:
             self._live.listeners.remove(self._refresh)
-        for section in self._sections:
+        for section in self.sections.values():
             section.cleanup()
         if self.protocol:
             self.protocol.cleanup()
@@ -61,5 +66,5 @@ class Panel:
             self.ui.protocolSection.layout().addWidget(self.protocol.widget)
 
     def _refresh(self) -> None:
-        for section in self._sections:
+        for section in self.sections.values():
             section.refresh()

@@ -7,10 +7,11 @@ from slicer import vtkMRMLSegmentationNode
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section
-from nsht.panel.toolkit import _, chosen, fill, select
+from nsht.panel.toolkit import IN_SLICER, _, chosen, fill, select
 from nsht.scene import actions
 from nsht.scene.drawing import framing
 from nsht.scene.nodes.mrml import nodes_of
+from nsht.scene.regions.painting import prepare_painting
 
 
 class RegionSection(Section):
@@ -31,14 +32,16 @@ class RegionSection(Section):
         )
         dialogs.connect(ui.placeBox.clicked, lambda: actions.place_box(state))
         dialogs.connect(ui.drawBox.clicked, lambda: actions.draw_box(state))
+        dialogs.connect(ui.editSegments.clicked, self._edit_segments)
         dialogs.connect(ui.zoomToRegion.clicked, self._zoom)
 
     def refresh(self) -> None:
         super().refresh()
         ui, display = self.ui, self.state.choices.display
-        has_volume = bool(self.state.node("scan") or self.state.node("coefficients"))
+        has_volume = self.state.source is not None
         ui.placeBox.setEnabled(has_volume)
         ui.drawBox.setEnabled(has_volume)
+        ui.editSegments.setEnabled(has_volume)
         ui.zoomToRegion.setEnabled(self.live.viewer.region is not None)
         segments = _segments(self.state.node("segmentation"))
         if self.is_news(display.region, display.segment, segments):
@@ -46,6 +49,7 @@ class RegionSection(Section):
             ui.boxSelector.setVisible(display.region == "box")
             ui.segmentationSelector.setVisible(display.region == "segment")
             ui.segment.setVisible(display.region == "segment")
+            ui.editSegments.setVisible(display.region == "segment" and IN_SLICER)
             fill(ui.segment, segments)
             select(ui.segment, display.segment)
 
@@ -61,6 +65,11 @@ class RegionSection(Section):
     def _choose_segmentation(self, node: vtkMRMLSegmentationNode | None) -> None:
         self.state.set_node("segmentation", node)
         self.state.change_display(segment=next((key for key, name in _segments(node)), ""))
+
+    def _edit_segments(self) -> None:
+        from nsht.panel.slicer_host import open_segment_editor
+
+        open_segment_editor(*prepare_painting(self.state))
 
     def _zoom(self) -> None:
         if region := self.live.viewer.region:

@@ -1,5 +1,7 @@
-"""Step 1: pick a scan, and read what it is."""
+"""Step 1: pick a scan or open one."""
 
+import html
+import itertools
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -7,14 +9,19 @@ from typing import Any
 from slicer import vtkMRMLDiffusionWeightedVolumeNode
 
 from nsht.formats.dicom import SeriesChoiceError
+from nsht.formats.load_scan import load_scan
+from nsht.formats.sidecars import image_stem
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
-from nsht.panel.section import Section, show_text
+from nsht.panel.section import Section
 from nsht.panel.toolkit import _, chosen, fill, select
-from nsht.panel.wording import in_panel_terms
-from nsht.reconstruction.summary import summary_lines
+from nsht.scan.simulated import sample_scan
+from nsht.scan.table_fix import apply_table_fix
 from nsht.scene import actions
-from nsht.scene.nodes.scans import add_corrected_scan, add_sample, add_scan_file
+from nsht.scene.nodes.mrml import nodes_of
+from nsht.scene.nodes.names import path_of, tell_scans_apart
+from nsht.scene.nodes.scans import SAMPLE_NAME, PreparedScan, add_scan, prepare_scan
+from nsht.work import Work
 
 
 class ScanSection(Section):
@@ -32,88 +39,111 @@ class ScanSection(Section):
             ],
         )
         self.bind_selector(ui.scanSelector, lambda: self.state.node("scan"), self._choose)
+        self.progress = self.add_progress(ui.scanTasks, "scan")
         dialogs.connect(ui.openFile.clicked, self._open_file)
         dialogs.connect(ui.openDicom.clicked, self._open_dicom)
         dialogs.connect(ui.loadSample.clicked, self._load_sample)
         dialogs.connect(ui.fixTable.clicked, self._fix_table)
 
     def refresh(self) -> None:
+        if self.is_news(nodes_of(self.scene, "vtkMRMLDiffusionWeightedVolumeNode")):
+            tell_scans_apart(self.scene)
         super().refresh()
-        summary = self.live.viewer.fitting.summary
-        if not self.is_news(summary):
-            return
-        warnings = map(in_panel_terms, summary["warnings"] if summary else [])
-        show_text(self.ui.summary, "\n".join(_shortened(summary) if summary else []))
-        show_text(self.ui.warnings, "\n".join(warnings))
-        self.ui.fixTable.setVisible(bool(summary and summary["table_fix"]))
+        scan = self.state.node("scan")
+        path = scan and path_of(scan)
+        self.ui.scanSelector.setToolTip(
+            html.escape(str(path)) if path else _("Any diffusion-weighted volume in the scene")
+        )
 
     def _choose(self, node: vtkMRMLDiffusionWeightedVolumeNode | None) -> None:
         if node is not self.state.node("scan") or self.state.node("coefficients"):
             actions.choose_scan(self.state, node)
+        else:
+            actions.show_own_anatomy(self.state)
 
     def _open_file(self) -> None:
         kinds = "*.nii *.nii.gz *.nrrd *.nhdr *.mif *.mif.gz *.mih *.dcm *.zip"
-        path = self.dialogs.open_file(
+        paths = self.dialogs.open_files(
             _("Open a diffusion scan"), [_("Diffusion scans ({kinds})").format(kinds=kinds)]
         )
-        self._open(path)
+        # Slices of DICOM stand for their folder.
+        if all(path.suffix.lower() == ".dcm" for path in paths):
+            paths = paths[:1]
+        question = _("Join these into one scan? They must be of one person, in one visit.")
+        names = "\n".join(path.name for path in paths[:12])
+        if len(paths) == 1 or (paths and self.dialogs.confirm(f"{question}\n\n{names}")):
+            self._open(paths)
 
     def _open_dicom(self) -> None:
-        self._open(self.dialogs.folder(_("Open a DICOM folder")))
+        if folder := self.dialogs.folder(_("Open a DICOM folder")):
+            self._open([folder])
 
-    def _open(self, path: Path | None) -> None:
-        if path is None:
-            return
+    def _open(self, paths: list[Path]) -> None:
         titles = {
             "found": {},
-            "fsl": {"bval": _("Open the b-values"), "bvec": _("Open the b-vectors")},
-            "mrtrix": {"grad": _("Open the gradient table")},
+            "fsl": {"bval": _("The b-values of {name}"), "bvec": _("The b-vectors of {name}")},
+            "mrtrix": {"grad": _("The gradient table of {name}")},
         }[chosen(self.ui.tableSource)]
         options: dict[str, Any] = {
             "b_scaling": chosen(self.ui.bScaling),
             "zero_vectors": chosen(self.ui.zeroVectors),
         }
-        for name, title in titles.items():
-            options[name] = self.dialogs.open_file(title)
-            if options[name] is None:
+        for path, (option, title) in itertools.product(paths, titles.items()):
+            if (table := self.dialogs.open_file(title.format(name=path.name))) is None:
                 return
-        # Only the reading is repeated after a package has been installed.
-        self.dialogs.attempt(lambda: self._read(path, options))
+            options.setdefault(option, []).append(table)
+        self._read(paths, options)
 
-    def _read(self, path: Path, options: dict[str, Any]) -> None:
-        try:
-            with self.dialogs.busy():
-                node = add_scan_file(self.scene, path, **options)
-        except SeriesChoiceError as error:
-            question = _("There are several diffusion series. Which one do you want?")
-            if series := self.dialogs.choose(question, error.choices):
-                self._read(path, {**options, "series": series})
-            return
-        # What settled one scan's doubts must not be applied to the next unseen.
-        select(self.ui.bScaling, "auto")
-        select(self.ui.zeroVectors, "auto")
-        select(self.ui.tableSource, "found")
-        self._choose(node)
+    def _read(self, paths: list[Path], options: dict[str, Any]) -> None:
+        name = (image_stem(paths[0]) or "DWI") + (f" + {len(paths) - 1}" if paths[1:] else "")
+
+        def read(work: Work) -> PreparedScan | SeriesChoiceError:
+            try:
+                scan = load_scan(paths, **options)
+            except SeriesChoiceError as error:
+                return error
+            work.stop_if_cancelled()
+            return prepare_scan(scan)
+
+        def finish(scan: PreparedScan | SeriesChoiceError) -> None:
+            if isinstance(scan, SeriesChoiceError):
+                question = _(
+                    "There are several diffusion series. Which do you want?\n"
+                    "To join series of one visit, hold Ctrl and click each."
+                )
+                if series := self.dialogs.choose_several(question, scan.choices):
+                    self._read(paths, {**options, "series": series})
+                return
+            # What settled one scan's doubts must not be applied to the next unseen.
+            select(self.ui.bScaling, "auto")
+            select(self.ui.zeroVectors, "auto")
+            select(self.ui.tableSource, "found")
+            self._choose(add_scan(self.scene, scan, name, paths[0]))
+
+        self.live.tasks.start(_("Opening '{name}'").format(name=name), read, finish)
 
     def _load_sample(self) -> None:
-        with self.dialogs.busy():
-            self._choose(add_sample(self.scene))
+        self.live.tasks.start(
+            _("Simulating the sample"),
+            lambda work: prepare_scan(sample_scan()),
+            lambda scan: self._choose(add_scan(self.scene, scan, SAMPLE_NAME)),
+        )
 
     def _fix_table(self) -> None:
-        summary = self.live.viewer.fitting.summary
-        if summary and summary["table_fix"]:
-            with self.dialogs.busy():
-                corrected = add_corrected_scan(self.state.node("scan"), summary["table_fix"])
-            self.state.set_node("scan", corrected)
-            self.state.set_node("coefficients", None)
+        """Go on with a copy. The original, whose table is wrong, is left as it is."""
+        node, fitting = self.state.node("scan"), self.live.viewer.fitting
+        scan, fix = fitting.scan, fitting.summary and fitting.summary["table_fix"]
+        if not (node and scan and fix):
+            return
 
+        def finish(fixed: PreparedScan) -> None:
+            copy = add_scan(self.scene, fixed, f"{node.GetName()} {fix}")
+            copy.SetAndObserveTransformNodeID(node.GetTransformNodeID())
+            actions.use_copy(self.state, node, copy)
 
-def _shortened(summary: dict[str, Any]) -> list[str]:
-    """A long list of shells would push the next step off the screen; Settings has them all."""
-    lines, shells = summary_lines(summary), summary["shells"]
-    if len(shells) > 4:
-        text = _("{count} shells, from b={low:.0f} to b={high:.0f}")
-        lines[1 : 1 + len(shells)] = [
-            text.format(count=len(shells), low=shells[0]["b"], high=shells[-1]["b"])
-        ]
-    return lines
+        self.live.tasks.start(
+            _("Correcting the table"),
+            lambda work: prepare_scan(apply_table_fix(scan, str(fix))),
+            finish,
+            needs=node,
+        )

@@ -8,6 +8,7 @@ from slicer import vtkMRMLNode
 
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
+from nsht.panel.progress_row import ProgressRow
 from nsht.panel.toolkit import silenced
 
 
@@ -19,6 +20,7 @@ class Section:
         self.state, self.scene = live.state, live.state.scene
         self._selectors: list[tuple[Any, Callable[[], vtkMRMLNode | None]]] = []
         self._shown: object = None
+        self._rows: list[ProgressRow] = []
 
     def refresh(self) -> None:
         """Called after every update of the glyphs."""
@@ -28,6 +30,8 @@ class Section:
                     selector.setCurrentNode(current())
 
     def cleanup(self) -> None:
+        for row in self._rows:
+            row.cleanup()
         for selector, _ in self._selectors:
             with silenced(selector):
                 selector.setMRMLScene(None)
@@ -42,6 +46,12 @@ class Section:
         self._selectors.append((selector, current))
         # Not currentNodeChanged, which also fires by itself as nodes come and go.
         self.dialogs.connect(selector.nodeActivated, lambda: choose(selector.currentNode()))
+
+    def add_progress(
+        self, holder: Any, topic: str, on_cancel: Callable[[], object] | None = None
+    ) -> ProgressRow:
+        self._rows.append(ProgressRow(holder, self.live, topic, on_cancel))
+        return self._rows[-1]
 
     def is_news(self, *facts: object) -> bool:
         """Whether these differ from last time. Rewriting a field would disturb typing in it."""

@@ -61,8 +61,6 @@ def check_panel(ui: SimpleNamespace) -> None:
     for button in (ui.loadSample, ui.placeBox, ui.denoise, ui.reconstruct):
         live.settle()
         button.click()
-    while not ui.reconstruct.enabled:
-        slicer.app.processEvents()
     live.settle()
     assert "45" in ui.summary.text, "The summary does not describe the sample"
     before = {name: data.GetNumberOfPoints() for name, data in _drawn().items()}

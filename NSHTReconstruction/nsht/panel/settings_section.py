@@ -1,7 +1,7 @@
 """How the scan is reconstructed, for one setting or for two side by side."""
 
 import math
-from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,9 +11,11 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, show_text, show_value
 from nsht.panel.shell_table import ShellTable
 from nsht.panel.toolkit import _, chosen, fill, select
+from nsht.panel.wording import in_panel_terms
 from nsht.reconstruction.settings import Settings
-from nsht.reconstruction.summary import report_lines
+from nsht.reconstruction.summary import report_lines, summary_lines
 from nsht.scene import actions
+from nsht.scene.nodes.scan_corrections import SWITCHES, corrections_in, with_corrections
 
 
 class SettingsSection(Section):
@@ -26,7 +28,10 @@ class SettingsSection(Section):
         change = self._change
         for signal, action in [
             (ui.compare.toggled, self._compare),
-            (ui.edited.currentIndexChanged, self.refresh),
+            (
+                ui.edited.currentIndexChanged,
+                lambda: self.state.change(editing_second=chosen(ui.edited) == "second"),
+            ),
             (ui.automaticL.toggled, lambda: self._store_limits(ui.automaticL.isChecked())),
             (ui.method.currentIndexChanged, lambda: change(method=chosen(ui.method))),
             (ui.lambdaRule.currentIndexChanged, self._store_lambdas),
@@ -41,23 +46,35 @@ class SettingsSection(Section):
             (ui.restoreDefaults.clicked, lambda: change(**Settings().to_dict())),
         ]:
             dialogs.connect(signal, action)
+        for name in SWITCHES:
+            dialogs.connect(getattr(ui, name).toggled, partial(self._switch, name))
 
     def refresh(self) -> None:
-        ui, summary, settings = self.ui, self.live.viewer.fitting.summary, self._settings()
-        comparing = self.state.choices.comparison is not None
+        ui, summary, choices = self.ui, self.live.viewer.fitting.summary, self.state.choices
+        settings, comparing, second = (
+            choices.edited,
+            bool(choices.comparison),
+            choices.editing_second,
+        )
         placed = self.live.viewer.placed
-        report = placed[-1 if self._editing_second() else 0].field.report if placed else {}
-        if not self.is_news(settings, summary, comparing, report, self.live.problem):
+        report = placed[-1 if second else 0].field.report if placed else {}
+        if not self.is_news(settings, summary, comparing, second, report, self.live.problem):
             return
         show_value(ui.compare, "checked", comparing)
         ui.edited.setVisible(comparing)
+        select(ui.edited, "second" if second else "first")
+        show_text(ui.details, "\n".join(_details(summary) if summary else []))
+        for name in SWITCHES:
+            show_value(getattr(ui, name), "checked", corrections_in(settings)[name])
         self._table.show(summary["shells"] if summary else [], settings)
         show_value(ui.automaticL, "checked", settings.lmax is None)
         select(ui.method, settings.method)
         self._show_lambdas(settings, len(settings.shells or (summary or {}).get("shells", ())))
-        self._show_noise(settings, summary["sigma"] if summary else None)
+        self._show_noise(settings, report.get("sigma") or (summary or {}).get("sigma"))
         show_value(ui.mask, "checked", settings.mask == "auto")
-        show_text(ui.outcome, "\n".join(report_lines(report) if report else []))
+        show_text(
+            ui.outcome, "\n".join(map(in_panel_terms, report_lines(report) if report else []))
+        )
         show_text(ui.settingsProblem, self.live.problem)
 
     def _fill_choices(self) -> None:
@@ -95,29 +112,18 @@ class SettingsSection(Section):
         ui.sigma.setEnabled(not isinstance(sigma, str))
         show_value(ui.coils, "value", settings.coils)
 
-    def _editing_second(self) -> bool:
-        return self.state.choices.comparison is not None and chosen(self.ui.edited) == "second"
-
-    def _settings(self) -> Settings:
-        choices = self.state.choices
-        return (choices.comparison if self._editing_second() else None) or choices.settings
-
     def _change(self, **changes: Any) -> None:
-        name = "comparison" if self._editing_second() else "settings"
-        self.state.change(**{name: replace(self._settings(), **changes)})
-        self._follow_the_scan()
+        actions.change_settings(self.state, **changes)
 
-    def _follow_the_scan(self) -> None:
-        """Stored coefficients would not show a change of settings."""
-        if self.state.node("scan"):
-            self.state.set_node("coefficients", None)
+    def _switch(self, name: str) -> None:
+        on = getattr(self.ui, name).isChecked()
+        actions.change_corrections(self.state, everywhere=False, **{name: on})
 
     def _compare(self) -> None:
-        second = None
+        first, second = self.state.choices.settings, None
         if self.ui.compare.isChecked():
-            self._follow_the_scan()
-            second = rival_of(self.live.viewer.fitting.calibration, self.state.choices.settings)
-        select(self.ui.edited, "second" if second else "first")
+            rival = rival_of(self.live.viewer.fitting.calibration, first)
+            second = with_corrections(rival, corrections_in(first))
         actions.compare(self.state, second)
 
     def _store_shells(self) -> None:
@@ -141,3 +147,9 @@ class SettingsSection(Section):
 
 def _weight(slider: Any) -> float:
     return shortened(10 ** slider.property("value"))
+
+
+def _details(summary: dict[str, Any]) -> list[str]:
+    """Without the line for each shell, which the table has."""
+    lines = summary_lines(summary)
+    return [lines[0], *lines[1 + len(summary["shells"]) :]]

@@ -3,6 +3,7 @@
 from functools import cache
 
 import slicer
+from slicer import vtkMRMLScalarVolumeNode, vtkMRMLSegmentationNode
 
 from nsht.panel.live import LiveGlyphs
 from nsht.scene.drawing.overlays import View
@@ -17,6 +18,18 @@ def slicer_views() -> list[View]:
     pairs = [(widget.mrmlSliceNode(), widget.sliceView()) for widget in slices]
     pairs += [(widget.mrmlViewNode(), widget.threeDView()) for widget in spaces]
     return [View(node, view.renderWindow(), view.scheduleRender) for node, view in pairs if node]
+
+
+def open_segment_editor(
+    segmentation: vtkMRMLSegmentationNode, segment: str, volume: vtkMRMLScalarVolumeNode
+) -> None:
+    """Go there with the brush in hand."""
+    slicer.util.selectModule("SegmentEditor")
+    editor = slicer.util.getModuleWidget("SegmentEditor").editor
+    editor.setSegmentationNode(segmentation)
+    editor.setSourceVolumeNode(volume)
+    editor.setCurrentSegmentID(segment)
+    editor.setActiveEffectByName("Paint")
 
 
 @cache

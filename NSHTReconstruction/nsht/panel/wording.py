@@ -11,11 +11,31 @@ def in_panel_terms(message: str) -> str:
 def _in_the_panel(remedy: Remedy) -> str:
     if remedy.option == "fix_table":
         return _("press 'Correct the table'")
+    if control := _setting(remedy):
+        return control
     if reading := _reading_option(remedy):
         control, value = reading
         text = _("set '{option}' to '{value}' under Reading options and open the file again")
         return text.format(option=control, value=value)
     return _("{remedy} on the command line").format(remedy=on_the_command_line(remedy))
+
+
+def _setting(remedy: Remedy) -> str | None:
+    if remedy.option in ("align", "repair"):
+        box = {
+            "align": _("Undo movement and eddy currents"),
+            "repair": _("Repair bad volumes, gains and drift"),
+        }[remedy.option]
+        text = (
+            _("untick '{box}' under Settings")
+            if remedy.value == "off"
+            else _("tick '{box}' under Settings")
+        )
+        return text.format(box=box)
+    return {
+        "exclude_volumes": _("fill in 'Volumes to leave out'"),
+        "series": _("choose the series"),
+    }.get(remedy.option)
 
 
 def _reading_option(remedy: Remedy) -> tuple[str, str] | None:

@@ -1,109 +1,175 @@
 """Keeps the glyphs in every view in step with the scene."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
-from slicer import vtkMRMLAbstractViewNode, vtkMRMLNode, vtkMRMLScene
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLVolumeNode
 
+from nsht.scene.drawing.captions import caption_of, withheld_caption
+from nsht.scene.drawing.lettering import Caption
 from nsht.scene.drawing.overlays import Overlay, SliceOverlay, View
 from nsht.scene.drawing.painter import Painter
 from nsht.scene.drawing.twin_views import TwinViews
+from nsht.scene.drawing.views import Overlays
 from nsht.scene.jobs.live_fit import LiveFit, StoredCoefficients
+from nsht.scene.jobs.tasks import Tasks
+from nsht.scene.nodes.entry import DataEntry
 from nsht.scene.nodes.grids import grid_corners
-from nsht.scene.nodes.mrml import Observers
+from nsht.scene.nodes.mrml import Observers, nodes_of
+from nsht.scene.nodes.owners import strangers_in
 from nsht.scene.nodes.placed_field import PlacedField
-from nsht.scene.nodes.slices import SLICE_VIEWS, slice_nodes
+from nsht.scene.nodes.slices import slice_nodes
 from nsht.scene.nodes.state import ROLES, Choices, Display, SceneState
+from nsht.scene.nodes.upgrade import upgrade_scene
 from nsht.scene.regions.kinds import Everywhere, Region, box_of, segment_of
+from nsht.scene.regions.sites import Sites
 
 
 @dataclass(frozen=True)
 class Status:
-    """How far things got: "no scan", "preparing", "hidden", "no region" or "drawn".
+    """How far things got: "no scan", "preparing", "hidden", "no region", "updating" or "drawn".
 
-    ``strides`` has those of the slice views and of the 3D views: 0 if they show no glyph, and above
-    1 if they leave some out.
+    Attributes:
+        strides: Those of the slice views and of the 3D views: 0 if they show no glyph, and above
+            1 if they leave some out.
+        strangers: Volumes in the views over which nothing is drawn, as they may be another head.
     """
 
     stage: str
     strides: tuple[int, int] = (0, 0)
+    strangers: tuple[vtkMRMLVolumeNode, ...] = ()
 
 
 class Viewer:
-    """Calls ``changed`` whenever ``update`` is due; ``views`` lists the host's views."""
+    """Calls ``changed`` whenever ``update`` is due; ``views`` lists the host's views.
+
+    Attributes:
+        placed: The field of each row of views, or none.
+        companions: Each may draw in a layer of its own, in every view where fibres are allowed.
+            Such layers are hidden with the glyphs when they would mislead, and share the caption.
+    """
 
     def __init__(
         self, scene: vtkMRMLScene, views: Callable[[], list[View]], changed: Callable[[], object]
     ) -> None:
         self.scene, self.state = scene, SceneState(scene)
-        self.fitting = LiveFit()
+        self.tasks = Tasks(scene, changed)
+        self.fitting = LiveFit(self.tasks)
+        self.overlays = Overlays(views)
         self.placed: list[PlacedField] = []
         self.region: Region | None = None
-        self.overlays: dict[vtkMRMLAbstractViewNode, Overlay] = {}
-        self._views, self._changed = views, changed
+        self.companions: list[Callable[[Overlay], None]] = []
+        self._changed, self._entry = changed, DataEntry(self.state, "glyphs")
         self._stored, self._twins = StoredCoefficients(), TwinViews(scene)
+        self._source: vtkMRMLVolumeNode | None = None
+        self._painter: Painter | None = None
         self._segment: tuple[object, Region | None] | None = None
         self._watched: list[vtkMRMLNode | None] = []
         self._of_nodes, self._of_scene = Observers(), Observers()
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
             self._of_scene.add(scene, event, changed)
+        self._of_scene.add(scene, scene.StartCloseEvent, self.tasks.cancel_all)
+        for event in (scene.StartCloseEvent, scene.StartImportEvent):
+            self._of_scene.add(scene, event, partial(self._follow_source, None))
 
     def update(self) -> Status:
         """Redraw what has changed. On an error, no glyph is left behind."""
-        self._follow_views()
-        self._watch_nodes()
-        self.placed, self.region = [], None
+        self.overlays.follow_views()
+        self.placed, self.region, self._painter = [], None, None
         try:
-            return self._draw()
+            return self._draw(self._read_choices())
         except Exception:
-            self._hide()
+            self.overlays.blank()
             raise
+        finally:
+            self._watch_nodes()
 
     def close(self) -> None:
         self._of_scene.clear()
         self._of_nodes.clear()
-        self._follow_views()
-        for overlay in self.overlays.values():
-            overlay.remove()
-            overlay.view.request_render()
-        self.overlays, self.placed, self._watched = {}, [], []
+        self.overlays.close()
+        self.placed, self._watched, self._painter = [], [], None
         self.fitting.follow(None)
+        self.tasks.close()
 
-    def _draw(self) -> Status:
+    def _read_choices(self) -> Choices:
+        upgrade_scene(self.state)
+        self._follow_source(self.state.source)
         self.fitting.follow(self.state.node("scan"))
-        choices = self.state.check()
+        display = self.state.check().display
+        visible, opacity = self._entry.follow(display.visible, display.opacity)
+        if (visible, opacity) != (display.visible, display.opacity):
+            self.state.change_display(visible=visible, opacity=opacity)
+        return self.state.choices
+
+    def _draw(self, choices: Choices) -> Status:
         if choices.comparison:
             self._twins.keep_in_step()
         else:
             self._twins.forget()
         self._find_fields(choices)
-        if not self.placed:
-            return self._hide("preparing" if self.fitting.scan else "no scan")
-        self.region = self._find_region(choices.display)
-        if not choices.display.visible or not self.region:
-            return self._hide("no region" if choices.display.visible else "hidden")
-        painter = Painter(self.placed, self.region, choices.display, slice_nodes(self.scene))
-        strides = {True: [0], False: [0]}
+        source, display = self._source, choices.display
+        if source is None or not self.placed:
+            self.overlays.blank()
+            return Status("preparing" if source else "no scan")
+        self.region, painter = self._find_region(display), None
+        stage = "no region" if display.visible else "hidden"
+        if self.region and display.visible:
+            outline = self.state.node("box" if display.region == "box" else "segmentation")
+            outlined = bool(outline and outline.GetDisplayVisibility())
+            painter = Painter(self.placed, self.region, display, slice_nodes(self.scene), outlined)
+            stage = "updating" if self.fitting.outdated else "drawn"
+        strides, strangers = {True: [0], False: [0]}, []
         for node, overlay in self.overlays.items():
-            if not node.IsMappedInLayout():
+            found = strangers_in(node, source) if node.IsMappedInLayout() else []
+            if found or not node.IsMappedInLayout():
                 overlay.hide()
-                continue
+                overlay.lettering.show(withheld_caption(source, found) if painter else Caption())
+                strangers += found
+            elif (groups := self._paint(overlay, painter, source)) is None:
+                stage = "updating"
+            else:
+                strides[overlay.view.is_slice] += [sites.stride for sites in groups]
+        self._painter = painter
+        most = max(strides[True]), max(strides[False])
+        return Status(stage, most, tuple(dict.fromkeys(strangers)))
+
+    def _paint(
+        self, overlay: Overlay, painter: Painter | None, source: vtkMRMLVolumeNode
+    ) -> list[Sites] | None:
+        """One view in which fibres are allowed. None if it needs another update."""
+        node, groups = overlay.view.node, cast(list[Sites] | None, [])
+        if isinstance(overlay, SliceOverlay) and overlay.has_moved():
+            overlay.hide()
+        if painter and self._entry.shows_in(node):
             groups = painter.paint(overlay)
-            if isinstance(overlay, SliceOverlay):
-                overlay.set_caption(painter.caption(node))
-            strides[overlay.view.is_slice] += [sites.stride for sites in groups]
-        return Status("drawn", (max(strides[True]), max(strides[False])))
+        else:
+            overlay.hide_glyphs()
+        if groups is None:
+            self._changed()
+        outdated = groups is None or self.fitting.outdated
+        overlay.glyphs.set_outdated(outdated)
+        for companion in self.companions:
+            companion(overlay)
+        waiting = "Not corrected yet: some may be false" if self.fitting.provisional else ""
+        waiting = "Updating..." if outdated else waiting
+        caption = caption_of(
+            node, source, self.placed, waiting, self.state.choices.display.colour_key
+        )
+        overlay.lettering.show(Caption() if overlay.is_empty and groups is not None else caption)
+        return groups
 
     def _find_fields(self, choices: Choices) -> None:
-        settings = [choices.settings, *filter(None, [choices.comparison])]
         try:
             self.placed = self._stored.placed(self.state.node("coefficients"))
-            self.placed = self.placed or self.fitting.placed(settings, choices.display.kind)
+            self.placed = self.placed or self.fitting.placed(choices.rows, choices.display.kind)
         finally:
             # The summary is what helps to correct a setting that was refused.
-            self.fitting.describe(choices.settings.coils)
+            self.fitting.describe(choices.settings)
 
     def _find_region(self, display: Display) -> Region | None:
         affine, shape = self.placed[0].affine, self.placed[0].field.mask.shape
@@ -117,26 +183,16 @@ class Viewer:
             self._segment = key, node and segment_of(node, segment)
         return self._segment[1]
 
-    def _hide(self, stage: str = "") -> Status:
-        for overlay in self.overlays.values():
-            overlay.hide()
-            if isinstance(overlay, SliceOverlay):
-                overlay.set_caption("")
-        return Status(stage)
-
-    def _follow_views(self) -> None:
-        views = {view.node: view for view in self._views()}
-        for node, overlay in list(self.overlays.items()):
-            if node not in views or views[node].window is not overlay.view.window:
-                self.overlays.pop(node).remove()
-        for node, view in views.items():
-            if node not in self.overlays:
-                self.overlays[node] = (SliceOverlay if view.is_slice else Overlay)(view)
+    def _follow_source(self, source: vtkMRMLVolumeNode | None) -> None:
+        if source is not self._source:
+            self._source, self._painter, self.placed = source, None, []
+            self.overlays.blank()
 
     def _watch_nodes(self) -> None:
         nodes = [
             self.state.parameters,
-            self.scene.GetSingletonNode(SLICE_VIEWS[0], "vtkMRMLSliceCompositeNode"),
+            *nodes_of(self.scene, "vtkMRMLSliceCompositeNode"),
+            *nodes_of(self.scene, "vtkMRMLVolumeRenderingDisplayNode"),
             *map(self.state.node, ROLES),
             *self.overlays,
         ]
@@ -147,10 +203,27 @@ class Viewer:
                 self._of_nodes.add(node, "AnyEvent", partial(self._on_node_event, node))
 
     def _on_node_event(self, node: vtkMRMLNode) -> None:
-        overlay = self.overlays.get(node)
-        # At once, or a frame drawn before the next update would show glyphs off their voxels.
+        """A frame may be drawn before the next update, so what would mislead goes at once."""
+        self._changed()
+        overlay, source = self.overlays.get(node), self._source
         if isinstance(overlay, SliceOverlay):
             overlay.aim()
-        if node.IsA("vtkMRMLSegmentationNode"):
+            if overlay.has_moved():
+                self._repaint(overlay)
+        elif node.IsA("vtkMRMLSliceCompositeNode") or node.IsA("vtkMRMLDisplayNode"):
+            for view, each in self.overlays.items():
+                if source and not each.is_empty and strangers_in(view, source):
+                    each.hide()
+        elif node is self.state.parameters and self.state.source is not source:
+            self._follow_source(None)
+        elif node.IsA("vtkMRMLSegmentationNode"):
             self._segment = None
-        self._changed()
+
+    def _repaint(self, overlay: SliceOverlay) -> None:
+        """Merely hiding the last slice's glyphs would flicker as the user scrolls."""
+        was_empty = overlay.is_empty
+        overlay.hide()
+        if self._painter and self._source and not was_empty:
+            # The update that follows reports any fault.
+            with suppress(Exception):
+                self._paint(overlay, self._painter, self._source)

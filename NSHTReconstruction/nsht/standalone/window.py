@@ -65,11 +65,13 @@ class Window(QMainWindow):
         self.setCentralWidget(splitter)
         self.resize(1400, 900)
 
-    def show_scan(self, scan: Scan, name: str) -> None:
-        """Open a scan, with a box in its middle."""
+    def show_scan(self, scan: Scan, name: str, region: str = "box") -> None:
+        """Open a scan, with glyphs in a "box" in its middle or on each whole "slice"."""
         self.settle()
         actions.choose_scan(self.live.state, add_scan(self.scene, scan, name))
-        actions.place_box(self.live.state)
+        if region == "box":
+            actions.place_box(self.live.state)
+        self.live.state.change_display(region=region)
 
     def settle(self) -> None:
         """Wait until the window is laid out and shows the scene as it is now."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
+from nsht.arrays import Array
 from nsht.glyphs import polydata
 from nsht.glyphs.shapes import default_normalisation, full_size, glyph_shapes, peak_lines
 from nsht.odf.measures import gfa
@@ -18,9 +19,14 @@ TRIANGLES = {"low": 60_000, "normal": 200_000, "high": 1_200_000}
 _COARSEST, _FINEST = 3, 14
 _PIXELS_PER_EDGE = {"low": 5.0, "normal": 3.0, "high": 1.5}
 _TRIANGLES_PER_PEAK_GLYPH = 40
-_FEWEST_PIXELS = {"surfaces": 6.0, "peaks": 4.0}
+_FEWEST_PIXELS = {"surfaces": 11.0, "peaks": 6.0}
+# Glyphs this far apart are large enough that none is left out to enlarge the rest.
+AMPLE_PIXELS = 20.0
 # Full-sized lobes just overlap, which leads the eye along a tract.
 _RADIUS_PER_SPACING = 0.56
+# A fibre ODF's lobes are slim, so they can be longer.
+# Traces of less density than the second figure are not enlarged further.
+_FULL_FIBRE, _FAINTEST = 1.25, 0.15
 
 
 def most_glyphs(display: Display) -> int:
@@ -51,7 +57,7 @@ def glyph_geometry(
     """The glyphs of some sites, sized as those of ``yardstick`` are."""
     voxels = np.vstack([sites.voxels for sites in groups])
     points = np.vstack([sites.points for sites in groups])
-    spacing = min(sites.spacing for sites in groups if len(sites.voxels))
+    spacing = min(_room(sites) for sites in groups if len(sites.voxels))
     radius = _RADIUS_PER_SPACING * display.scale * spacing
     normalisation = display.normalisation
     if normalisation == "auto":
@@ -62,4 +68,20 @@ def glyph_geometry(
         return polydata.lines(peak_lines(peaks, normalisation, anisotropy), points, radius)
     mesh, reference = polydata.geodesic_mesh(frequency), full_size(yardstick.typical, normalisation)
     shapes = glyph_shapes(placed.coefficients(voxels), mesh, normalisation, reference)
+    if display.normalisation == "auto" and normalisation == "common":
+        shapes.radii[:] *= _evening(shapes.radii.max(axis=1))[:, None]
     return polydata.surfaces(shapes, points, radius)
+
+
+def _room(sites: Sites) -> float:
+    """In an oblong cell a glyph may reach a little beyond the short side."""
+    short, long = np.sort(np.linalg.norm(sites.cell, axis=1))[:2]
+    return float(min(np.sqrt(short * long), 1.25 * short))
+
+
+def _evening(sizes: Array) -> Array:
+    """The gain that makes a glyph's size the square root of its fibre density.
+
+    At true scale all but the densest bundles are hairs. Shapes and the order of sizes are kept.
+    """
+    return _FULL_FIBRE / np.sqrt(np.maximum(sizes, _FAINTEST))

@@ -1,4 +1,4 @@
-"""The actor that shows glyphs in one view. It adds nothing to the scene."""
+"""The actors that show fibres in one view. They add nothing to the scene."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ from slicer import vtkMRMLAbstractViewNode
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
 
+from nsht.scene.drawing.lettering import Lettering
 from nsht.scene.nodes.mrml import to_array
 from nsht.scene.nodes.slices import screen_axes
 
 # Half the depth, in mm, that a slice view's camera sees.
 _DEPTH = 1000.0
+_OUTDATED = (0.5, 0.5, 0.5)
 
 
 @dataclass(frozen=True)
@@ -33,59 +35,84 @@ class Layer:
     """One actor, whose geometry is only rebuilt when its key changes."""
 
     def __init__(self, renderer: vtkRenderer, redraw: Callable[[], None]) -> None:
+        self.key: object = None
         self._redraw = redraw
-        self._key: object = None
         mapper = vtk.vtkPolyDataMapper()
         mapper.SetColorModeToDirectScalars()
         self.actor = vtk.vtkActor()
         self.actor.SetMapper(mapper)
+        self.actor.GetProperty().SetColor(_OUTDATED)
         self.actor.PickableOff()
         self.actor.VisibilityOff()
         renderer.AddActor(self.actor)
 
     def show(self, key: object, build: Callable[[], vtkPolyData], opacity: float) -> None:
         surface = self.actor.GetProperty()
-        if key == self._key and opacity == surface.GetOpacity():
+        if key == self.key and opacity == surface.GetOpacity():
             return
-        if key != self._key:
+        if key != self.key:
             data = build()
             self.actor.GetMapper().SetInputData(data)
             surface.SetLighting(data.GetPointData().GetNormals() is not None)
-            self._key = key
+            self.key = key
         surface.SetOpacity(opacity)
         self.actor.VisibilityOn()
         self._redraw()
 
+    def set_outdated(self, outdated: bool) -> None:
+        """What is about to be replaced loses its colours."""
+        if outdated == bool(self.actor.GetMapper().GetScalarVisibility()):
+            self.actor.GetMapper().SetScalarVisibility(not outdated)
+            self._redraw()
+
     def hide(self) -> None:
-        if self._key is not None:
-            self._key = None
+        if self.key is not None:
+            self.key = None
             self.actor.VisibilityOff()
             self.actor.GetMapper().SetInputData(vtk.vtkPolyData())
             self._redraw()
 
 
 class Overlay:
-    """Glyphs among the other actors of a 3D view."""
+    """Layers among the other actors of a 3D view, and the lettering that says whose they are."""
 
     def __init__(self, view: View) -> None:
         self.view = view
+        self._layers: dict[str, Layer] = {}
         self.renderer = self._prepare_renderer()
-        self.glyphs = Layer(self.renderer, self._redraw)
+        self.lettering = Lettering(self.renderer, view.request_render)
+        self.glyphs = self.layer("glyphs")
         surface = self.glyphs.actor.GetProperty()
         surface.BackfaceCullingOn()
-        surface.SetAmbient(0.45)
-        surface.SetDiffuse(0.75)
+        surface.SetAmbient(0.65)
+        surface.SetDiffuse(0.6)
         surface.SetLineWidth(2)
 
-    def hide(self) -> None:
+    @property
+    def is_empty(self) -> bool:
+        return all(layer.key is None for layer in self._layers.values())
+
+    def layer(self, name: str) -> Layer:
+        """Made when first asked for."""
+        if name not in self._layers:
+            self._layers[name] = Layer(self.renderer, self._redraw)
+        return self._layers[name]
+
+    def hide_glyphs(self) -> None:
         self.glyphs.hide()
 
+    def hide(self) -> None:
+        for layer in self._layers.values():
+            layer.hide()
+
     def aim(self) -> None:
-        """Make the camera see the glyphs."""
+        """Make the camera see the layers."""
         self.renderer.ResetCameraClippingRange()
 
     def remove(self) -> None:
-        self.renderer.RemoveActor(self.glyphs.actor)
+        self.lettering.remove()
+        for layer in self._layers.values():
+            self.renderer.RemoveActor(layer.actor)
 
     def _redraw(self) -> None:
         self.aim()
@@ -98,27 +125,18 @@ class Overlay:
 class SliceOverlay(Overlay):
     """Lit glyphs, and a veil that dims the image under them, through a camera on the slice."""
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
-        self._caption = vtk.vtkTextActor()
-        self._caption.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
-        self._caption.SetPosition(0.01, 0.99)
-        self._caption.VisibilityOff()
-        text = self._caption.GetTextProperty()
-        text.SetFontSize(14)
-        text.SetVerticalJustificationToTop()
-        text.SetBackgroundOpacity(0.7)
-        self.renderer.AddViewProp(self._caption)
+    _plane = np.zeros(4)
 
-    def hide(self) -> None:
+    def hide_glyphs(self) -> None:
         self.glyphs.hide()
         self.veil.hide()
 
-    def set_caption(self, text: str) -> None:
-        if text != (self._caption.GetInput() or ""):
-            self._caption.SetInput(text)
-            self._caption.SetVisibility(bool(text))
-            self.view.request_render()
+    def has_moved(self) -> bool:
+        """Whether the view has gone to another slice since this was last asked."""
+        pose = to_array(self.view.node.GetXYToRAS())
+        normal, before = screen_axes(pose)[2], self._plane
+        self._plane = np.append(normal, normal @ pose[:3, 3])
+        return not np.allclose(self._plane, before, rtol=0, atol=1e-4)
 
     def aim(self) -> None:
         xy_to_ras = to_array(self.view.node.GetXYToRAS())
@@ -144,6 +162,6 @@ class SliceOverlay(Overlay):
         renderer.GetActiveCamera().ParallelProjectionOn()
         self.view.window.AddRenderer(renderer)
         # Drawn first and blended as it goes, which spares VTK's slow pass for translucent actors.
-        self.veil = Layer(renderer, self._redraw)
+        self.veil = self._layers["veil"] = Layer(renderer, self._redraw)
         self.veil.actor.ForceOpaqueOn()
         return renderer

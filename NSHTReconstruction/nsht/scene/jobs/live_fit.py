@@ -12,62 +12,93 @@ from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.settings import Settings
 from nsht.reconstruction.summary import summary_of
 from nsht.scan.scan import Scan
-from nsht.scene.jobs.background import Latest
+from nsht.scene.jobs.corrected_scans import CorrectedScans
+from nsht.scene.jobs.tasks import Latest, Tasks
 from nsht.scene.nodes.mrml import to_world
 from nsht.scene.nodes.placed_field import PlacedField
 from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE, stored_map
-from nsht.scene.nodes.scans import revision, scan_of
+from nsht.scene.nodes.scans import revision, scan_of, show_baseline
 from nsht.scene.nodes.volumes import affine_of
 
 
 class LiveFit:
-    """``calibration`` and ``summary`` are those of the node last followed, or None as yet."""
+    """Of the node last followed. Until a correction ends, the scan is fitted as it is.
 
+    Attributes:
+        original: The calibration of the node's own voxels.
+        calibration: That of the first setting's corrected scan once it is there, else ``original``.
+        summary: Of ``calibration``, or None as yet.
+        outdated: Whether the fields are those of earlier settings.
+        provisional: Whether the fields still lack the correction that is wanted.
+    """
+
+    original: Calibration | None
     calibration: Calibration | None
     summary: dict[str, Any] | None
     _revision: object
 
-    def __init__(self) -> None:
+    def __init__(self, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self.corrected = CorrectedScans(tasks)
         self._forget()
 
     @property
     def scan(self) -> Scan | None:
-        return self.calibration.scan if self.calibration else None
+        return self.original.scan if self.original else None
 
     @property
-    def busy(self) -> bool:
-        return self._fields.busy or self._summary.busy
+    def record(self) -> dict[str, Any] | None:
+        """What the correction did, once it has ended."""
+        return self.calibration.corrections if self.calibration else None
 
     def follow(self, node: vtkMRMLDiffusionWeightedVolumeNode | None) -> None:
         latest = revision(node) if node else None
         if latest != self._revision:
             self._forget()
-            self.calibration = Calibration(scan_of(node)) if node else None
+            self.original = self.calibration = Calibration(scan_of(node)) if node else None
             self._node, self._revision = node, latest
-        self._fields.busy = self._summary.busy = False
+        self.outdated = self.provisional = self._fields.busy = False
+        if node is None:
+            self.corrected.keep()
 
     def placed(self, settings: list[Settings], kind: str) -> list[PlacedField]:
-        """A field for each setting; while ``busy``, the previous ones or none."""
-        calibration = self.calibration
-        if calibration is None:
+        """A field for each setting; until they are ready, the previous ones or none."""
+        if self.original is None:
             return []
         placement = to_world(self._node)
+        wanted = [each.corrections for each in settings]
+        corrected = self.corrected.ask(self._node, self.original, wanted)
+        sources = [calibration or self.original for calibration in corrected]
+        if sources[0] is not self.calibration:
+            self.calibration = sources[0]
+            show_baseline(self._node, self.calibration.scan)
         fields = self._fields.ask(
-            (settings, kind),
-            lambda: [OdfField.fitted(calibration, each, kind) for each in settings],
+            (settings, kind, corrected), lambda: list(map(partial(_field, kind), sources, settings))
         )
+        if fields:
+            self.outdated = self._fields.key[:2] != (settings, kind)
+            self.provisional = None in self._fields.key[2]
         return [PlacedField(field, placement) for field in fields or []]
 
-    def describe(self, coils: int) -> None:
+    def describe(self, settings: Settings) -> None:
         """Work on the summary, once the glyphs have had their turn."""
         if self.calibration and not self._fields.busy:
-            work = partial(summary_of, self.calibration, Settings(coils=coils))
-            self.summary = self._summary.ask(coils, work)
+            noise = Settings(coils=settings.coils)
+            work = partial(summary_of, self.calibration, noise)
+            self.summary = self._summary.ask((self.calibration, noise), work)
 
     def _forget(self) -> None:
-        self.calibration = self.summary = self._node = self._revision = None
-        self._fields: Latest[list[OdfField]] = Latest()
-        self._summary: Latest[dict[str, Any]] = Latest()
+        self.original = self.calibration = self.summary = self._node = self._revision = None
+        self.outdated = self.provisional = False
+        self._fields: Latest[list[OdfField]] = Latest(self._tasks)
+        self._summary: Latest[dict[str, Any]] = Latest(self._tasks)
+
+
+def _field(kind: str, calibration: Calibration, settings: Settings) -> OdfField:
+    field = OdfField.fitted(calibration, settings, kind)
+    # The first voxels build the operators, which would otherwise hold the interface.
+    field.typical  # noqa: B018
+    return field
 
 
 class StoredCoefficients:

@@ -1,52 +1,41 @@
 """The whole volume, reconstructed in the background."""
 
-import threading
+from collections.abc import Callable
 
-from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLVolumeNode
+from slicer import vtkMRMLDiffusionWeightedVolumeNode
 
 from nsht.calibration.calibration import Calibration
-from nsht.errors import CancelledError
+from nsht.errors import NSHTError
 from nsht.reconstruction.model import Model
-from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.run import fit_volume
 from nsht.reconstruction.settings import Settings
-from nsht.scene.jobs.background import POLL_SECONDS, Job
-from nsht.scene.nodes.results import add_result
-from nsht.work import working
+from nsht.scene.jobs.tasks import Tasks
+from nsht.scene.nodes.results import PreparedResult, prepare_result
+from nsht.scene.nodes.scans import revision
+from nsht.work import Work
+
+# Of the progress bar; the rest is for laying the maps out as VTK holds them.
+_FITTED = 0.95
 
 
-class WholeVolumeRun:
-    """Starts at once. It is cancelled if the scan's node leaves the scene."""
+def start_whole_volume(
+    tasks: Tasks,
+    node: vtkMRMLDiffusionWeightedVolumeNode,
+    corrected: Callable[[Work], Calibration],
+    settings: Settings,
+    then: Callable[[PreparedResult], object],
+) -> None:
+    """Fit the scan that ``corrected`` gives. It is cancelled if the node leaves the scene."""
+    before, share = revision(node), settings.corrections.share_of_run
 
-    def __init__(
-        self, node: vtkMRMLDiffusionWeightedVolumeNode, calibration: Calibration, settings: Settings
-    ) -> None:
-        self.progress = 0.0
-        self._node, self._scene = node, node.GetScene()
-        self._cancel = threading.Event()
-        self._job = Job(lambda: self._reconstruct(calibration, settings))
+    def reconstruct(work: Work) -> PreparedResult:
+        model = Model(corrected(work.part(0, share)), settings)
+        return prepare_result(fit_volume(model, work.part(share, _FITTED)))
 
-    def cancel(self) -> None:
-        self._cancel.set()
+    def finish(result: PreparedResult) -> None:
+        if revision(node) != before:
+            raise NSHTError(f"'{node.GetName()}' was changed meanwhile. Reconstruct it again.")
+        then(result)
 
-    def wait(self, seconds: float | None = POLL_SECONDS) -> bool:
-        """Lend the work some time; whether it has ended."""
-        if not self._scene.IsNodePresent(self._node):
-            self.cancel()
-        return self._job.wait(seconds)
-
-    def add_volumes(self) -> dict[str, vtkMRMLVolumeNode]:
-        """The ended run's maps as nodes, under the scan's transform."""
-        if self._cancel.is_set():
-            raise CancelledError("The reconstruction was cancelled.")
-        nodes = add_result(self._scene, self._job.result(), self._node.GetName())
-        for node in nodes.values():
-            node.SetAndObserveTransformNodeID(self._node.GetTransformNodeID())
-        return nodes
-
-    def _reconstruct(self, calibration: Calibration, settings: Settings) -> Reconstruction:
-        with working(progress=self._advance, cancel=self._cancel) as work:
-            return fit_volume(Model(calibration, settings), work)
-
-    def _advance(self, fraction: float) -> None:
-        self.progress = fraction
+    label = f"Reconstructing '{node.GetName()}'"
+    tasks.start(label, reconstruct, finish, topic="volume", needs=node)

@@ -1,12 +1,13 @@
 """Small helpers for MRML nodes and their events."""
 
+import itertools
 from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 import slicer
 import vtk
-from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLTransformableNode
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLSubjectHierarchyNode, vtkMRMLTransformableNode
 from vtkmodules.vtkCommonCore import vtkObject
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
@@ -17,6 +18,28 @@ from nsht.errors import NSHTError
 def nodes_of(scene: vtkMRMLScene, kind: str) -> list[vtkMRMLNode]:
     """Every node of a class or its subclasses."""
     return [scene.GetNthNodeByClass(n, kind) for n in range(scene.GetNumberOfNodesByClass(kind))]
+
+
+def in_scene(node: vtkMRMLNode) -> bool:
+    return bool(node.GetScene() and node.GetScene().IsNodePresent(node))
+
+
+def unused_name(scene: vtkMRMLScene, name: str) -> str:
+    """Unlike the scene's own rule, this gives out the name of a deleted node again."""
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(1)))
+    return next(each for each in names if not scene.GetFirstNodeByName(each))
+
+
+def hierarchy_of(scene: vtkMRMLScene) -> vtkMRMLSubjectHierarchyNode:
+    """The tree that the Data module shows."""
+    return vtkMRMLSubjectHierarchyNode.ResolveSubjectHierarchy(scene)
+
+
+def item_of(node: vtkMRMLNode) -> int:
+    """A node's place in that tree. The application gives every node one; the wheel does not."""
+    hierarchy = hierarchy_of(node.GetScene())
+    item = hierarchy.GetItemByDataNode(node)
+    return int(item or hierarchy.CreateItem(hierarchy.GetSceneItemID(), node))
 
 
 def to_array(matrix: vtkMatrix4x4) -> Array:
@@ -74,12 +97,14 @@ class Observers:
         self._tags: list[tuple[vtkObject, int]] = []
 
     def add(self, subject: vtkObject, event: int | str, action: Callable[[], object]) -> None:
+        """``action`` runs ahead of Slicer's own observers, which may draw a frame."""
+
         def call(*_: object) -> None:
             action()
 
         self._in_use.add(self)
         # VTK's stubs leave out that an event may be given by name.
-        self._tags.append((subject, subject.AddObserver(event, call)))  # type: ignore[arg-type]
+        self._tags.append((subject, subject.AddObserver(event, call, 1.0)))  # type: ignore[arg-type]
 
     def clear(self) -> None:
         for subject, tag in self._tags:

@@ -1,11 +1,19 @@
 """A reconstruction as volume nodes, and back."""
 
+import itertools
 import uuid
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import slicer
-from slicer import vtkMRMLScene, vtkMRMLVectorVolumeNode, vtkMRMLVolumeNode
+from slicer import (
+    vtkMRMLDiffusionWeightedVolumeNode,
+    vtkMRMLScalarVolumeNode,
+    vtkMRMLScene,
+    vtkMRMLVectorVolumeNode,
+    vtkMRMLVolumeNode,
+)
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from nsht.arrays import Array
 from nsht.bases.harmonics import SQRT_4PI
@@ -16,9 +24,20 @@ from nsht.formats.sidecars import image_stem
 from nsht.odf.measures import gfa
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
+from nsht.reconstruction.settings import Settings
 from nsht.scene.nodes.inputs import inputs_of, remember_inputs
-from nsht.scene.nodes.mrml import nodes_of
-from nsht.scene.nodes.volumes import add_volume, blank_volume, read_note, voxels_of, write_note
+from nsht.scene.nodes.mrml import hierarchy_of, item_of, nodes_of
+from nsht.scene.nodes.owners import file_under, owner_of
+from nsht.scene.nodes.scan_corrections import SWITCHES, corrections_in, with_corrections
+from nsht.scene.nodes.volumes import (
+    add_volume,
+    blank_image,
+    image_array,
+    read_note,
+    set_image,
+    voxels_of,
+    write_note,
+)
 
 # Marks the volumes that glyphs can be drawn from.
 GLYPHS_ATTRIBUTE = "NSHT.glyphs"
@@ -26,33 +45,59 @@ GLYPHS_ATTRIBUTE = "NSHT.glyphs"
 _PADDED = {6: 15, 9: 12}
 
 
+@dataclass(frozen=True, eq=False)
+class PreparedResult:
+    """A result whose maps have been copied into ``images``, and their windows."""
+
+    result: Reconstruction
+    images: dict[str, vtkImageData]
+    brightest: dict[str, float]
+
+
+def prepare_result(result: Reconstruction) -> PreparedResult:
+    """The slow part of ``add_result``, which any thread may do."""
+    images = {key: _image_of(values) for key, values in result.maps.items()}
+    windowed = [key for key in result if OUTPUTS[key].node == "map"]
+    return PreparedResult(result, images, {key: _brightest(result[key]) for key in windowed})
+
+
 def add_result(
-    scene: vtkMRMLScene, result: Reconstruction, name: str
+    scene: vtkMRMLScene,
+    result: Reconstruction | PreparedResult,
+    name: str,
+    scan: vtkMRMLDiffusionWeightedVolumeNode | None = None,
 ) -> dict[str, vtkMRMLVolumeNode]:
-    """A node for each map, in a folder of their own. Earlier results are left alone."""
-    hierarchy = slicer.vtkMRMLSubjectHierarchyNode.ResolveSubjectHierarchy(scene)
-    folder = hierarchy.CreateFolderItem(
-        hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(f"{name} NSHT")
-    )
-    run, nodes = uuid.uuid4().hex, {}
-    for key, values in result.maps.items():
-        nodes[key] = node = _volume_of(values, result.affine)
+    """A node for each map: among the results of its ``scan``, or else in a folder of their own."""
+    prepared = prepare_result(result) if isinstance(result, Reconstruction) else result
+    if scan is None:
+        # Two results of one name would be told apart only by their place in the list.
+        name = _unused_prefix(scene, name)
+    result, run, nodes = prepared.result, uuid.uuid4().hex, {}
+    for key, image in prepared.images.items():
+        several = image.GetNumberOfScalarComponents() > 1
+        nodes[key] = node = vtkMRMLVectorVolumeNode() if several else vtkMRMLScalarVolumeNode()
+        set_image(node, image, result.affine)
         remember_inputs(node, result.inputs)
         write_note(
             node,
             "map",
             run=run,
             name=key,
-            shape=values.shape,
+            shape=result[key].shape,
             affine=result.affine.tolist(),
             report=result.report,
         )
-        if OUTPUTS[key].node == "glyphs" and values.shape[3] > 1:
+        if OUTPUTS[key].node == "glyphs" and several:
             node.SetAttribute(GLYPHS_ATTRIBUTE, key)
-        add_volume(scene, node, f"{name} {OUTPUTS[key].label}")
-        if OUTPUTS[key].node == "map":
-            _set_window(node, values)
-        hierarchy.CreateItem(folder, node)
+        add_volume(scene, node, f"{name} {OUTPUTS[key].label}", prepared.brightest.get(key))
+        if scan:
+            file_under(node, scan)
+    if scan is None:
+        hierarchy = hierarchy_of(scene)
+        title = hierarchy.GenerateUniqueItemName(f"{name} NSHT")
+        folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), title)
+        for node in nodes.values():
+            hierarchy.SetItemParent(item_of(node), folder)
     return nodes
 
 
@@ -69,6 +114,10 @@ def coefficients_among(nodes: dict[str, vtkMRMLVolumeNode]) -> vtkMRMLVectorVolu
 def add_coefficient_file(
     scene: vtkMRMLScene, path: Path, basis: str
 ) -> dict[str, vtkMRMLVolumeNode]:
+    return add_result(scene, read_coefficient_file(path, basis), image_stem(path))
+
+
+def read_coefficient_file(path: Path, basis: str) -> Reconstruction:
     """Another program's SH image, with its GFA to draw the glyphs over."""
     data, affine = load_coefficients(path, basis)
     means = data[..., 0][data[..., 0] != 0]
@@ -78,7 +127,7 @@ def add_coefficient_file(
     kind = "odf" if np.allclose(means, 1 / SQRT_4PI, rtol=0.01) else "fod"
     anisotropy = gfa(data.reshape(-1, data.shape[3], order="F").T)
     maps = {kind: data, "gfa": anisotropy.reshape(data.shape[:3], order="F")}
-    return add_result(scene, Reconstruction(maps, affine, {}), image_stem(path))
+    return Reconstruction(maps, affine, {})
 
 
 def stored_map(node: vtkMRMLVolumeNode) -> tuple[Array, Array]:
@@ -98,33 +147,77 @@ def is_exportable(node: vtkMRMLVolumeNode | None) -> bool:
     return bool(node and node.GetScene() and read_note(node, "map").get("report"))
 
 
-def result_of(node: vtkMRMLVolumeNode) -> Reconstruction:
+def name_of_result(node: vtkMRMLVolumeNode) -> str:
+    """That of its scan, or else the one that it was opened under."""
+    if scan := owner_of(node):
+        return str(scan.GetName())
+    output = OUTPUTS.get(read_note(node, "map").get("name", ""))
+    return str(node.GetName()).replace(f" {output.label}" if output else "", "")
+
+
+def is_made_with(node: vtkMRMLVolumeNode, settings: Settings) -> bool:
+    """Whether a result's values are those that ``settings`` give, whichever maps it has."""
+    used = read_note(node, "map")["report"].get("settings", {})
+    # A result that does not name a switch is older than it.
+    used = {**dict.fromkeys(SWITCHES, "off"), **used, "outputs": settings.outputs}
+    try:
+        before = Settings.from_dict(used)
+    except NSHTError:
+        return False
+    first, second = (with_corrections(each, corrections_in(each)) for each in (before, settings))
+    return first == second
+
+
+def maps_with(node: vtkMRMLVolumeNode) -> dict[str, vtkMRMLVolumeNode]:
+    """The maps of a node's result that are still in the scene."""
+    run = read_note(node, "map").get("run")
+    return results_in(node.GetScene()).get(run or "", {})
+
+
+def results_in(scene: vtkMRMLScene) -> dict[str, dict[str, vtkMRMLVolumeNode]]:
+    """The maps of each run by their names, the oldest run first."""
+    runs: dict[str, dict[str, vtkMRMLVolumeNode]] = {}
+    for node in nodes_of(scene, "vtkMRMLScalarVolumeNode"):
+        if note := read_note(node, "map"):
+            # A clone comes after its original.
+            runs.setdefault(note["run"], {}).setdefault(note["name"], node)
+    return runs
+
+
+def results_of(scan: vtkMRMLDiffusionWeightedVolumeNode) -> list[vtkMRMLVolumeNode]:
+    """One map of each of a scan's results, the oldest first."""
+    firsts = (next(iter(maps.values())) for maps in results_in(scan.GetScene()).values())
+    return [node for node in firsts if owner_of(node) is scan and is_exportable(node)]
+
+
+def result_of(node: vtkMRMLVolumeNode | None) -> Reconstruction:
     """The result that a node belongs to, with those of its maps that are still in the scene."""
     if not is_exportable(node):
         raise NSHTError("There is no result to export. Reconstruct the whole volume first.")
     note = read_note(node, "map")
-    maps: dict[str, Array] = {}
-    for other in nodes_of(node.GetScene(), "vtkMRMLScalarVolumeNode"):
-        found = read_note(other, "map")
-        # A clone comes after its original.
-        if found.get("run") == note["run"] and found["name"] not in maps:
-            maps[found["name"]], _ = stored_map(other)
+    maps = {name: stored_map(each)[0] for name, each in maps_with(node).items()}
     return Reconstruction(maps, np.array(note["affine"]), note["report"], inputs=inputs_of(node))
 
 
-def _volume_of(values: Array, affine: Array) -> vtkMRMLVolumeNode:
+def _unused_prefix(scene: vtkMRMLScene, name: str) -> str:
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(1)))
+    labels = [output.label for output in OUTPUTS.values()]
+    return next(
+        each for each in names if not any(scene.GetFirstNodeByName(f"{each} {x}") for x in labels)
+    )
+
+
+def _image_of(values: Array) -> vtkImageData:
     values = values if values.ndim == 4 else values[..., None]
     count: int = values.shape[3]
-    node = slicer.vtkMRMLVectorVolumeNode() if count > 1 else slicer.vtkMRMLScalarVolumeNode()
-    voxels = blank_volume(node, (*values.shape[:3], _PADDED.get(count, count)), np.float32, affine)
+    image = blank_image((*values.shape[:3], _PADDED.get(count, count)), np.float32)
+    voxels = image_array(image)
     for k in range(values.shape[2]):
         voxels[:, :, k, :count] = values[:, :, k]
     voxels[..., count:] = 0
-    return node
+    return image
 
 
-def _set_window(node: vtkMRMLVolumeNode, values: Array) -> None:
+def _brightest(values: Array) -> float:
     lit = values[values > 0]
-    display = node.GetDisplayNode()
-    display.AutoWindowLevelOff()
-    display.SetWindowLevelMinMax(0.0, float(np.percentile(lit, 99.8)) if lit.size else 1.0)
+    return float(np.percentile(lit, 99.8)) if lit.size else 1.0

@@ -1,6 +1,6 @@
 """Scans in and out of Slicer's diffusion-weighted volume nodes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import slicer
 from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLScene
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
@@ -17,10 +18,19 @@ from nsht.sampling.directions import unit
 from nsht.scan.assemble import make_scan
 from nsht.scan.scan import Scan
 from nsht.scan.simulated import sample_scan
-from nsht.scan.table_fix import apply_table_fix
 from nsht.scene.nodes.gradient_history import history, measurement_frame, record_origin
 from nsht.scene.nodes.inputs import inputs_of, remember_inputs
-from nsht.scene.nodes.volumes import add_volume, affine_of, blank_volume, voxels_of
+from nsht.scene.nodes.names import remember_path
+from nsht.scene.nodes.volumes import (
+    add_volume,
+    affine_of,
+    blank_image,
+    image_array,
+    set_image,
+    voxels_of,
+)
+
+SAMPLE_NAME = "Simulated sample"
 
 
 def scan_of(node: vtkMRMLDiffusionWeightedVolumeNode) -> Scan:
@@ -49,28 +59,58 @@ def revision(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[object, ...]:
     return node, image and image.GetMTime(), *(array.tobytes() for array in numbers)
 
 
-def add_scan(scene: vtkMRMLScene, scan: Scan, name: str) -> vtkMRMLDiffusionWeightedVolumeNode:
-    """A node that Slicer's other modules, and a saved scene, read as the same scan."""
+@dataclass(frozen=True, eq=False)
+class PreparedScan:
+    """A scan whose ``used`` volumes have been copied into ``image``."""
+
+    scan: Scan
+    used: Array
+    image: vtkImageData
+
+
+def prepare_scan(scan: Scan) -> PreparedScan:
+    """The slow part of ``add_scan``, which any thread may do."""
     table = scan.gradients
     # Slicer would save a trace image as a baseline, so only volumes in use are kept.
     used = np.sort(np.concatenate([table.baselines, *(shell.volumes for shell in table.shells)]))
     scaled = (scan.slope, scan.intercept) != (1.0, 0.0) or scan.data.dtype.itemsize > 4
     dtype = np.float32 if scaled or scan.data.dtype.kind == "f" else scan.data.dtype
-    node = slicer.vtkMRMLDiffusionWeightedVolumeNode()
-    voxels = blank_volume(node, (*scan.shape, len(used)), dtype, scan.affine)
+    image = blank_image((*scan.shape, len(used)), dtype)
+    voxels = image_array(image)
     with np.errstate(over="ignore", invalid="ignore"):
         for k in range(scan.shape[2]):
             voxels[:, :, k] = scan.data[:, :, k][..., used]
         if scaled:
             voxels *= np.float32(scan.slope)
             voxels += np.float32(scan.intercept)
+    return PreparedScan(scan, used, image)
+
+
+def add_scan(
+    scene: vtkMRMLScene, scan: Scan | PreparedScan, name: str, path: Path | None = None
+) -> vtkMRMLDiffusionWeightedVolumeNode:
+    """A node that Slicer's other modules, and a saved scene, read as the same scan.
+
+    The ``path`` that it was read from tells it from other scans of the same name.
+    """
+    prepared = prepare_scan(scan) if isinstance(scan, Scan) else scan
+    table, used = prepared.scan.gradients, prepared.used
+    node = slicer.vtkMRMLDiffusionWeightedVolumeNode()
+    set_image(node, prepared.image, prepared.scan.affine)
     node.SetDiffusionGradients(numpy_to_vtk(table.directions[used], deep=True))
     node.SetBValues(numpy_to_vtk(table.bvals[used], deep=True))
-    remember_inputs(node, scan.inputs)
-    record_origin(node, list(scan.warnings))
+    record_origin(node, list(prepared.scan.warnings))
+    remember_inputs(node, prepared.scan.inputs)
+    remember_path(node, path)
     add_volume(scene, node, name)
     node.GetDisplayNode().SetDiffusionComponent(int(np.searchsorted(used, table.baselines[0])))
     return node
+
+
+def show_baseline(node: vtkMRMLDiffusionWeightedVolumeNode, scan: Scan) -> None:
+    """Display the first baseline in use: the others are aligned to it, so glyphs fit that one."""
+    if display := node.GetDisplayNode():
+        display.SetDiffusionComponent(int(scan.gradients.baselines[0]))
 
 
 def add_scan_file(
@@ -79,21 +119,11 @@ def add_scan_file(
     """Read a file or DICOM folder; ``options`` are those of ``load_scan``."""
     if {"mask", "sigma_map"} & {name for name, value in options.items() if value is not None}:
         raise NSHTError("A scan node cannot hold a mask or noise map. Use nsht.load_scan for that.")
-    return add_scan(scene, load_scan(path, **options), image_stem(path) or "DWI")
+    return add_scan(scene, load_scan(path, **options), image_stem(path) or "DWI", path)
 
 
 def add_sample(scene: vtkMRMLScene) -> vtkMRMLDiffusionWeightedVolumeNode:
-    return add_scan(scene, sample_scan(), "Simulated sample")
-
-
-def add_corrected_scan(
-    node: vtkMRMLDiffusionWeightedVolumeNode, fix: str
-) -> vtkMRMLDiffusionWeightedVolumeNode:
-    """A second node with the table flipped or swapped. The first is left as it is."""
-    scan = apply_table_fix(scan_of(node), fix)
-    corrected = add_scan(node.GetScene(), scan, f"{node.GetName()} corrected")
-    corrected.SetAndObserveTransformNodeID(node.GetTransformNodeID())
-    return corrected
+    return add_scan(scene, sample_scan(), SAMPLE_NAME)
 
 
 def _table(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[Array, Array]:

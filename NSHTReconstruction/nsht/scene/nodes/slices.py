@@ -2,7 +2,7 @@
 
 import numpy as np
 import vtk
-from slicer import vtkMRMLScene, vtkMRMLSliceNode, vtkMRMLVolumeNode
+from slicer import vtkMRMLAbstractViewNode, vtkMRMLScene, vtkMRMLSliceNode, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.scene.nodes.mrml import nodes_of, to_array
@@ -19,6 +19,28 @@ def background(scene: vtkMRMLScene) -> vtkMRMLVolumeNode | None:
     layers = scene.GetSingletonNode(SLICE_VIEWS[0], "vtkMRMLSliceCompositeNode")
     identity = layers.GetBackgroundVolumeID() if layers else None
     return scene.GetNodeByID(identity) if identity else None
+
+
+def anatomy_in(view: vtkMRMLAbstractViewNode) -> list[vtkMRMLVolumeNode]:
+    """The volumes that a view shows. A 3D view counts those of the three slices as well."""
+    scene = view.GetScene()
+    if scene is None:
+        return []
+    if isinstance(view, vtkMRMLSliceNode):
+        layers = scene.GetSingletonNode(view.GetLayoutName(), "vtkMRMLSliceCompositeNode")
+        shown = [layers.GetBackgroundVolumeID()] if layers else []
+        if layers and layers.GetForegroundOpacity():
+            shown.append(layers.GetForegroundVolumeID())
+        return list(filter(None, map(scene.GetNodeByID, filter(None, shown))))
+    slices = nodes_of(scene, "vtkMRMLSliceNode")
+    slices = [
+        each for each in slices if each.GetLayoutName() in SLICE_VIEWS or each.GetSliceVisible()
+    ]
+    found = [volume for each in slices for volume in anatomy_in(each)]
+    for rendering in nodes_of(scene, "vtkMRMLVolumeRenderingDisplayNode"):
+        if rendering.GetVisibility(view.GetID()):
+            found.append(rendering.GetDisplayableNode())
+    return list(filter(None, dict.fromkeys(found)))
 
 
 def set_background(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode | None) -> None:

@@ -1,20 +1,23 @@
 """What the module keeps in the scene, and so in a saved .mrb."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import slicer
-from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLScriptedModuleNode
+from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLScriptedModuleNode, vtkMRMLVolumeNode
 
 from nsht.errors import NSHTError
 from nsht.glyphs.shapes import NORMALISATIONS
 from nsht.reconstruction.settings import Settings
+from nsht.scene.nodes.scan_corrections import SWITCHES
 
-FORMAT_VERSION = 1
+# Version 1 had no corrections, and did not say whose a result is.
+FORMAT_VERSION = 2
 MODULE_NAME = "NSHTReconstruction"
-ROLES = ("scan", "box", "segmentation", "coefficients", "result")
+ROLES = ("scan", "box", "segmentation", "coefficients", "glyphs")
 _CHOICES = {
     "region": ("box", "segment", "slice"),
     "kind": ("odf", "fod"),
@@ -37,9 +40,10 @@ class Display:
     normalisation: str = "auto"
     scale: float = 1.0
     opacity: float = 1.0
-    dimming: float = 0.4
+    dimming: float = 0.55
     detail: str = "normal"
     three_d: str = "slices"
+    colour_key: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -55,7 +59,18 @@ class Choices:
 
     settings: Settings = Settings()  # noqa: RUF009
     comparison: Settings | None = None
+    editing_second: bool = False
     display: Display = Display()
+
+    @property
+    def rows(self) -> list[Settings]:
+        """The setting of each row of views."""
+        return [self.settings, *filter(None, [self.comparison])]
+
+    @property
+    def edited(self) -> Settings:
+        """The setting that the panel shows, and that its buttons act on."""
+        return self.rows[-1 if self.editing_second else 0]
 
 
 class SceneState:
@@ -78,6 +93,16 @@ class SceneState:
             return self.check()
         except NSHTError:
             return Choices()
+
+    @property
+    def source(self) -> vtkMRMLVolumeNode | None:
+        """The volume that the glyphs come from."""
+        return self.node("coefficients") or self.node("scan")
+
+    @property
+    def is_from_version_1(self) -> bool:
+        node = self.parameters
+        return bool(node and re.match(r'{"format_version": 1,', node.GetParameter("choices")))
 
     def check(self) -> Choices:
         node = self.parameters
@@ -121,11 +146,16 @@ def _parse(text: str) -> Choices:
                 "This scene was saved by a newer version of the module. Update the module, "
                 "or change any setting to go on with the defaults."
             )
-        comparison = stored["comparison"]
+        comparison, display = stored["comparison"], stored["display"]
+        if stored["format_version"] == 1:
+            for settings in filter(None, [stored["settings"], comparison]):
+                if settings["lambda_angular"] == "auto":
+                    settings.update(dict.fromkeys(SWITCHES, "off"))
         return Choices(
             settings=Settings.from_dict(stored["settings"]),
             comparison=None if comparison is None else Settings.from_dict(comparison),
-            display=Display(**stored["display"]),
+            editing_second=bool(stored.get("editing_second")),
+            display=Display(**display),
         )
     except (ValueError, TypeError, KeyError) as error:
         raise NSHTError(

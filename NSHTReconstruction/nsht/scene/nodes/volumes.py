@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 import numpy as np
-import vtk
 from numpy.typing import DTypeLike
 from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLVolumeNode
 from vtk.util.numpy_support import get_vtk_array_type, vtk_to_numpy
@@ -12,8 +11,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.scene.nodes.mrml import read_matrix, to_matrix
-from nsht.scene.nodes.state import FORMAT_VERSION
+from nsht.scene.nodes.mrml import read_matrix, to_matrix, unused_name
+
+NOTE_VERSION = 1
 
 
 def image_array(image: vtkImageData) -> Array:
@@ -39,22 +39,26 @@ def affine_of(node: vtkMRMLVolumeNode) -> Array:
     return affine
 
 
-def blank_volume(
-    node: vtkMRMLVolumeNode, shape: tuple[int, ...], dtype: DTypeLike, affine: Array
-) -> Array:
-    """Give a node new, unset voxels (i, j, k, component) and return them to be filled."""
-    image = vtk.vtkImageData()
+def blank_image(shape: tuple[int, ...], dtype: DTypeLike) -> vtkImageData:
+    """Unset voxels (i, j, k, component), to be filled through ``image_array`` on any thread."""
+    image = vtkImageData()
     image.SetDimensions(*shape[:3])
     image.AllocateScalars(get_vtk_array_type(np.dtype(dtype).newbyteorder("=")), shape[3])
     if image.GetPointData().GetScalars().GetNumberOfValues() != np.prod(shape):
         raise MemoryError
+    return image
+
+
+def set_image(node: vtkMRMLVolumeNode, image: vtkImageData, affine: Array) -> None:
     node.SetAndObserveImageData(image)
     node.SetIJKToRASMatrix(to_matrix(affine))
-    return image_array(image)
 
 
-def add_volume(scene: vtkMRMLScene, node: vtkMRMLVolumeNode, name: str) -> vtkMRMLVolumeNode:
-    node.SetName(scene.GetUniqueNameByString(name))
+def add_volume(
+    scene: vtkMRMLScene, node: vtkMRMLVolumeNode, name: str, brightest: float | None = None
+) -> vtkMRMLVolumeNode:
+    """Add a node, shown from 0 to ``brightest`` or else as Slicer sees fit."""
+    node.SetName(unused_name(scene, name))
     scene.AddNode(node)
     # The default storage fails the saving of the whole scene for a many-component volume, and
     # reverses the slices of a left-handed scalar one, which would then not match its siblings.
@@ -62,12 +66,15 @@ def add_volume(scene: vtkMRMLScene, node: vtkMRMLVolumeNode, name: str) -> vtkMR
     storage.SetDefaultWriteFileExtension("nrrd")
     node.SetAndObserveStorageNodeID(storage.GetID())
     node.CreateDefaultDisplayNodes()
+    if brightest is not None:
+        node.GetDisplayNode().AutoWindowLevelOff()
+        node.GetDisplayNode().SetWindowLevelMinMax(0.0, brightest)
     return node
 
 
 def write_note(node: vtkMRMLNode, name: str, /, **values: Any) -> None:
     """Keep JSON values with a node, in a scene and in the node's own NRRD file."""
-    node.SetAttribute(f"NSHT.{name}", json.dumps({"format_version": FORMAT_VERSION, **values}))
+    node.SetAttribute(f"NSHT.{name}", json.dumps({"format_version": NOTE_VERSION, **values}))
 
 
 def read_note(node: vtkMRMLNode, name: str) -> dict[str, Any]:
@@ -77,7 +84,7 @@ def read_note(node: vtkMRMLNode, name: str) -> dict[str, Any]:
         return {}
     try:
         note: dict[str, Any] = json.loads(text)
-        if note["format_version"] <= FORMAT_VERSION:
+        if note["format_version"] <= NOTE_VERSION:
             return note
     except (ValueError, TypeError, KeyError):
         pass

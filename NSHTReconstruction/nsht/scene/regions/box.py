@@ -52,6 +52,13 @@ def centre_box(box: vtkMRMLMarkupsROINode, volume: vtkMRMLVolumeNode) -> None:
     box.SetDisplayVisibility(True)
 
 
+def is_outside(box: vtkMRMLMarkupsROINode, volume: vtkMRMLVolumeNode) -> bool:
+    ours, theirs = np.zeros(6), np.zeros(6)
+    box.GetRASBounds(ours)
+    volume.GetRASBounds(theirs)
+    return bool((ours[::2] > theirs[1::2]).any() or (ours[1::2] < theirs[::2]).any())
+
+
 def start_drawing(box: vtkMRMLMarkupsROINode) -> None:
     """Empty a box, and let the next clicks in a view draw it."""
     scene = box.GetScene()

@@ -1,7 +1,7 @@
 """Which voxels get a glyph and where it stands, thinned to a limit."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,8 @@ from nsht.scene.regions.kinds import Region
 
 # A lattice this many times over the limit is not worth testing against the mask.
 _HOPELESS = 60
+# Voxels whose sides are in this ratio, or nearer to 1, each keep their glyph.
+_NEARLY_SQUARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +46,17 @@ class Grid:
         return self._thinned(self.affine[:3, :3].T, limit, 0.0, lambda indices: indices)
 
     def on_slice(
-        self, xy_to_ras: Array, limit: int, closest: float = 0.0, window: Array | None = None
+        self,
+        xy_to_ras: Array,
+        limit: int,
+        closest: float = 0.0,
+        window: Array | None = None,
+        ample: float = 0.0,
     ) -> Sites:
         """Glyphs where columns of voxels pierce a slice, which is a regular lattice at any tilt.
 
         They stand at least ``closest`` mm apart, and within a ``window`` of (x, y) pixels.
+        Across thick slices they spread out towards a square pattern, up to ``ample`` mm apart.
         """
         voxel_to_xy = np.linalg.solve(xy_to_ras, self.affine)
         height = voxel_to_xy[2]
@@ -57,7 +65,9 @@ class Grid:
         drop[column] -= height / height[column]
         cell = (self.affine @ drop)[:3, :3].T
         cell[column] = np.inf
-        margin = np.linalg.norm(cell, axis=1).min() / np.linalg.norm(xy_to_ras[:3, 0])
+        short, long, _ = np.sort(np.linalg.norm(cell, axis=1))
+        closest = max(closest, min(ample, _NEARLY_SQUARE * long))
+        margin = short / np.linalg.norm(xy_to_ras[:3, 0])
 
         def place(indices: Array) -> Array:
             indices = carry(drop, indices)
@@ -67,6 +77,17 @@ class Grid:
             return indices[((xy > -margin) & (xy < window + margin)).all(axis=1)]
 
         return self._thinned(cell, limit, closest, place)
+
+    def on_slices(self, planes: Sequence[Array], limit: int) -> list[Sites]:
+        """Glyphs on several slices, which share the limit."""
+        closest = 0.0
+        while True:
+            groups = [self.on_slice(plane, limit, closest) for plane in planes]
+            # Thinning ends at one glyph on each.
+            if sum(len(sites.voxels) for sites in groups) <= max(limit, len(planes)):
+                return groups
+            # Strides are rounded, so the spacing reached can be less than that asked for.
+            closest = 1.05 * max(closest, min(sites.spacing for sites in groups))
 
     def _thinned(
         self, cell: Array, limit: int, closest: float, place: Callable[[Array], Array]

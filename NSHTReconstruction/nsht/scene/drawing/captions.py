@@ -1,0 +1,54 @@
+"""What a view says about the fibres in it. The standalone window's font has no Greek."""
+
+from typing import Any
+
+from slicer import vtkMRMLAbstractViewNode, vtkMRMLVolumeNode
+
+from nsht.reconstruction.summary import METHOD_NAMES
+from nsht.scene.drawing.lettering import Caption
+from nsht.scene.drawing.painter import placed_in
+from nsht.scene.drawing.twin_views import TWINS
+from nsht.scene.nodes.owners import owner_of, related
+from nsht.scene.nodes.placed_field import PlacedField
+from nsht.scene.nodes.slices import anatomy_in
+
+
+def caption_of(
+    view: vtkMRMLAbstractViewNode,
+    source: vtkMRMLVolumeNode,
+    placed: list[PlacedField],
+    waiting: str,
+    colour_key: bool,
+) -> Caption:
+    """Whose the fibres are, over what, with which of two settings, and what they wait for."""
+    title = f"Fibres of {source.GetName()}"
+    if others := [each for each in anatomy_in(view) if not related(each, source)]:
+        title += f" over {_names(others)}"
+    lines = [title]
+    report = placed_in(view, placed).field.report
+    if not waiting and source is owner_of(source) and not _is_corrected(report):
+        lines[0] += ", not corrected"
+    if len(placed) > 1:
+        lines.append(f"{2 if view.GetLayoutName() in TWINS else 1}. {_setting(report)}")
+    return Caption("\n".join([*lines, waiting]), bool(waiting), colour_key)
+
+
+def withheld_caption(source: vtkMRMLVolumeNode, strangers: list[vtkMRMLVolumeNode]) -> Caption:
+    return Caption(f"The fibres of {source.GetName()} are hidden over {_names(strangers)}", True)
+
+
+def _names(volumes: list[vtkMRMLVolumeNode]) -> str:
+    return " and ".join(volume.GetName() for volume in volumes)
+
+
+def _is_corrected(report: dict[str, Any]) -> bool:
+    return bool((report.get("corrections") or {}).get("alignment"))
+
+
+def _setting(report: dict[str, Any]) -> str:
+    weight = report["settings"]["lambda_angular"]
+    return (
+        f"{METHOD_NAMES[report['method']]}, L={report['lmax']}, "
+        f"lambda {weight if isinstance(weight, str) else f'{weight:.2g}'}"
+        f"{', denoised' if report['denoised'] else ''}"
+    )
