@@ -10,26 +10,25 @@ import click
 from nsht.cli.options import reconstruction_options, take_settings
 from nsht.cli.scan_options import SCAN_OPTIONS
 from nsht.errors import NSHTError
+from nsht.messages import Remedy
 
 if TYPE_CHECKING:
     from nsht.cohort.outcome import Outcome
 
+_LEVELS = ("participant", "group")
+
 
 @click.command("batch")
 @click.argument("dataset", metavar="BIDS_DIR", type=click.Path(path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=click.Path(path_type=Path),
-    help="The derivatives' folder.",
-)
+@click.argument("rest", nargs=-1, metavar="[OUT_DIR participant|group]")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="The derivatives' folder.")
 @click.option(
     "--participant-label",
+    "--participant_label",
     "labels",
     multiple=True,
     metavar="LABEL[,LABEL...]",
-    help="Only these participants.",
+    help="Only these participants. More labels may follow the first.",
 )
 @reconstruction_options
 @click.option("--fix-table", **SCAN_OPTIONS["fix_table"])
@@ -41,7 +40,8 @@ if TYPE_CHECKING:
 @click.option("--force", is_flag=True, help="Replace every result.")
 def command(
     dataset: Path,
-    output: Path,
+    rest: tuple[str, ...],
+    output: Path | None,
     labels: tuple[str, ...],
     no_compress: bool,
     threads: int | None,
@@ -51,18 +51,27 @@ def command(
     force: bool,
     **options: Any,
 ) -> None:
-    """Reconstruct every scan of a BIDS dataset. Run it again to resume."""
+    """Reconstruct every scan of a BIDS dataset. Run it again to resume.
+
+    Name the output with -o, or as for a BIDS App. The level "group" only writes the page anew.
+    Each scan's own *_desc-brain_mask is used; --mask may also name a folder of them.
+    """
     from nsht.cohort.batch import run_batch
-    from nsht.cohort.derivatives import PAGE
+    from nsht.cohort.folder import PAGE
     from nsht.cohort.job import Recipe
     from nsht.cohort.outcome import tally
     from nsht.cohort.runners import dask_runner, run_locally
+    from nsht.formats.inputs import noted_inputs
     from nsht.work import default_threads
 
     if jobs and scheduler is not None:
-        raise NSHTError("Leave out --jobs: with --scheduler, each worker thread takes one scan.")
+        raise NSHTError(
+            "On a cluster each worker thread takes one scan, so do not ", Remedy("jobs"), "."
+        )
+    output, level, labels = _as_bids_app(rest, output, labels)
     settings, files = take_settings(options)
-    recipe = Recipe(settings, {k: v.absolute() for k, v in files.items()}, options, not no_compress)
+    files = {role: path.absolute() for role, path in files.items()}
+    recipe = Recipe(settings, files, options, not no_compress, noted_inputs())
     recipe.check()
     local = nullcontext(partial(run_locally, at_once=jobs or 1))
     cores_each = default_threads(jobs or 1) if scheduler is None else 1
@@ -79,11 +88,28 @@ def command(
             threads=threads or cores_each,
             update=update,
             force=force,
+            only_page=level == "group",
             announce=_announce,
         )
-    if any(outcome.message for outcome in outcomes):
+    if any(outcome.is_amiss for outcome in outcomes):
         raise NSHTError(f"{tally(outcomes)}. See {output / PAGE}")
     click.echo(f"{tally(outcomes)}. See {output / PAGE}")
+
+
+def _as_bids_app(
+    rest: tuple[str, ...], output: Path | None, labels: tuple[str, ...]
+) -> tuple[Path, str, tuple[str, ...]]:
+    """The output, level and labels. Those after an option's first value land in ``rest``."""
+    level = _LEVELS[0]
+    if output is None:
+        if len(rest) < 2 or rest[1] not in _LEVELS:
+            raise click.UsageError(
+                "Name the output: nsht batch BIDS_DIR -o OUT_DIR, or BIDS_DIR OUT_DIR participant."
+            )
+        output, level, rest = Path(rest[0]), rest[1], rest[2:]
+    if rest and not labels:
+        raise click.UsageError(f"Got an unexpected extra argument ({rest[0]}).")
+    return output, level, (*labels, *rest)
 
 
 def _announce(outcome: "Outcome", count: int, total: int) -> None:

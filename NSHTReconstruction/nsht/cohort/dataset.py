@@ -38,7 +38,7 @@ class BidsScan:
 
     def files(self) -> dict[str, Path]:
         """Those files, of a scan that has one series."""
-        files = {"path": self._image()}
+        files = {"path": self.image()}
         for kind in ("bval", "bvec"):
             table = find_own(files["path"], kind) or find_inherited(files["path"], kind)
             if table is None:
@@ -49,7 +49,7 @@ class BidsScan:
             files[kind] = table
         return files
 
-    def _image(self) -> Path:
+    def image(self) -> Path:
         names = (self.root / self.folder / f"{self.name}_dwi.nii{end}" for end in (".gz", ""))
         found = [path for path in names if path.exists()]
         if len(found) == 2:

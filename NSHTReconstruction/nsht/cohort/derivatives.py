@@ -1,177 +1,127 @@
-"""The derivative dataset: BIDS-style names, and the report that marks each scan as complete."""
+"""One scan's files in the derivative dataset. Its report marks them as whole."""
 
-import json
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nsht import __version__
+from nsht.cohort import names
 from nsht.cohort.job import Job
 from nsht.errors import NSHTError
-from nsht.formats.nifti import write_nifti
-from nsht.formats.reports import read_report
-from nsht.formats.voxels import StoredImage
-from nsht.formats.writing.writer import Content, write_file, write_files
+from nsht.formats.compression import GZIP_MAGIC
+from nsht.formats.nifti import nifti_version
+from nsht.formats.own_files import is_our_map, is_our_report
+from nsht.formats.reports import Report, entry, read_record, record_bytes
+from nsht.formats.save_result import result_files
+from nsht.formats.writing.stamps import bears_stamp, first_bytes
+from nsht.formats.writing.writer import reserving, write_files
 from nsht.reconstruction.outputs import OUTPUTS
-from nsht.reconstruction.result import FORMAT_VERSION, Reconstruction
+from nsht.reconstruction.result import Reconstruction
 
-Report = dict[str, Any]
-
-PAGE = "index.html"
-_DESCRIPTION = "dataset_description.json"
-_PROGRAM = "nsht"
-_BATCH_FORMAT_VERSION = 1
-
-
-def claim_folder(output: Path, dataset: Path, force: bool) -> None:
-    """Make ``output`` our derivative dataset, unless that would write over somebody else's."""
-    place, root = output.resolve(), dataset.resolve()
-    top = place.relative_to(root).parts[:1] if place.is_relative_to(root) else None
-    if top is not None and (not top or top[0].startswith("sub-")):
-        raise NSHTError(
-            f"{output} is part of the raw dataset. Write to {dataset / 'derivatives' / _PROGRAM}."
-        )
-    if _generator(output) == _PROGRAM:
-        return
-    taken = (output / _DESCRIPTION).exists() or (output / PAGE).exists()
-    if (taken or any(output.glob("sub-*"))) and not force:
-        raise NSHTError(
-            f"{output} holds another dataset. Choose another folder, or write into it with --force."
-        )
-    description = {
-        "Name": "Fibre orientations",
-        "BIDSVersion": "1.10.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": _PROGRAM, "Version": __version__}],
-    }
-    write_file(output / _DESCRIPTION, _json(description), force=True)
-
-
-def report_path(job: Job) -> Path:
-    return _named(job, "report.json")
-
-
-def saved_report(job: Job) -> Report | None:
-    """The report that an earlier run finished writing, unless it is damaged."""
-    path = report_path(job)
-    for keys, known in ((), FORMAT_VERSION), (("batch",), _BATCH_FORMAT_VERSION):
-        if _read(path, *keys, "format_version") not in (None, known):
-            raise NSHTError(f"{path} is from a newer version. Install that, or give --force.")
-    if _busy_marker(job).exists() or _read(path, "batch", "fingerprint", "inputs") is None:
-        return None
-    return read_report(path)
-
-
-def is_whole(job: Job, report: Report) -> bool:
-    """Whether every file that ``report`` lists is still there, at its full size."""
-    files = {report_path(job).with_name(name): n for name, n in report["batch"]["sizes"].items()}
-    return all(file.is_file() and file.stat().st_size == size for file, size in files.items())
+FORMAT_VERSION = 2
+_LARGEST_PICTURE_BYTES = 2**26
 
 
 def save(
     job: Job, result: Reconstruction, pictures: Mapping[str, bytes], facts: Mapping[str, Any]
 ) -> Report:
     """Write the maps asked for, a JPEG for each plane, and last the report, with ``facts``."""
-    path, compress = report_path(job), job.recipe.compress
-    ending = "dwimap.nii.gz" if compress else "dwimap.nii"
+    path, recipe = names.report_path(job), job.recipe
     maps = {
-        name: _named(job, f"param-{OUTPUTS[name].bids_label(result.report)}_{ending}")
-        for name in job.recipe.settings.outputs
+        name: names.map_path(job, OUTPUTS[name].bids_label(result.report), recipe.compress).name
+        for name in recipe.settings.outputs
     }
-    figures = {plane: _named(job, f"desc-{plane}_glyphs.jpg") for plane in pictures}
-    sizes: dict[str, int] = {}
-    report = {
-        **result.report,
-        "settings": job.recipe.settings.to_dict(),
-        "files": {name: file.name for name, file in maps.items()},
-        "batch": {
-            "format_version": _BATCH_FORMAT_VERSION,
-            **facts,
-            "pictures": {plane: file.name for plane, file in figures.items()},
-            "sizes": sizes,
+    figures = {plane: names.picture_path(job, plane).name for plane in pictures}
+    report, contents = result_files(
+        result,
+        path,
+        maps,
+        beside={figures[plane]: picture for plane, picture in pictures.items()},
+        entries={
+            "settings": recipe.settings.to_dict(),
+            "batch": {"format_version": FORMAT_VERSION, **facts, "pictures": figures},
         },
-    }
-
-    def write_map(name: str, stream: Any) -> None:
-        image = StoredImage(result[name], result.affine)
-        write_nifti(stream, image, compress=compress, threads=job.threads)
-        sizes[maps[name].name] = stream.tell()
-
-    sizes |= {file.name: len(pictures[plane]) for plane, file in figures.items()}
-    contents: dict[Path, Content] = {file: partial(write_map, name) for name, file in maps.items()}
-    contents |= {file: pictures[plane] for plane, file in figures.items()}
-    contents[path] = lambda stream: stream.writelines([_json(report)])
-    superseded = _listed_maps(path) - set(contents)
-
-    # If we are killed between two renames, old and new files must not pass for one result.
-    was_busy = _busy_marker(job).exists()
-    write_file(_busy_marker(job), b"", force=True)
-    try:
-        write_files(contents, force=True)
-        was_busy = False
-    finally:
-        if not was_busy:
-            _busy_marker(job).unlink(missing_ok=True)
-    for file in (*superseded, _failure_path(job)):
-        file.unlink(missing_ok=True)
+        threads=job.threads,
+    )
+    with reserving(path):
+        earlier = _own_files(job)
+        write_files(
+            contents,
+            force=True,
+            inputs=result.inputs | recipe.inputs,
+            may_replace=earlier.__contains__,
+            superseded=earlier - set(contents),
+        )
     return report
+
+
+def listed_sizes(report: Report) -> dict[str, int]:
+    """The bytes in each file of a result, by name."""
+    if report["batch"]["format_version"] == 1:
+        return dict(report["batch"]["sizes"])
+    return {name: size for name, (size, _) in report["stamps"].items()}
+
+
+def unfinished_marker(job: Job) -> Path:
+    """Version 0.1 left this when it was killed between two of a scan's files."""
+    return names.report_path(job).with_name(f".{job.source.name}.incomplete")
+
+
+def tidy(job: Job) -> None:
+    """Undo what a killed run left of this scan."""
+    path = names.report_path(job)
+    with suppress(NSHTError):
+        if any(path.parent.glob(".nsht-*")):
+            with reserving(path):
+                pass
 
 
 def record_failure(job: Job, message: str) -> None:
     """Keep why the scan failed, for the page of a later run that does not try it again."""
-    record = {"format_version": _BATCH_FORMAT_VERSION, "error": message}
+    record = {"format_version": FORMAT_VERSION, "error": message}
     # The cause may be a full disk, which must not stop the other scans.
     with suppress(NSHTError):
-        write_file(_failure_path(job), _json(record), force=True)
+        write_files(
+            {names.failure_path(job): record_bytes(record)}, force=True, may_replace=_is_failure
+        )
 
 
 def recorded_failure(job: Job) -> str:
-    return str(_read(_failure_path(job), "error") or "")
+    return str(read_record(names.failure_path(job)).get("error") or "")
 
 
-def remove_leftovers(job: Job) -> None:
-    """Delete the hidden part-files of a killed run. No scan of this folder may be running."""
-    for role in ("partial", "earlier"):
-        for file in report_path(job).parent.glob(f".*sub-*.{role}"):
-            file.unlink(missing_ok=True)
+def _is_failure(path: Path) -> bool:
+    return set(read_record(path)) == {"format_version", "error"}
 
 
-def _named(job: Job, ending: str) -> Path:
-    return job.output / job.source.folder / f"{job.source.name}_model-nsht_{ending}"
+def _own_files(job: Job) -> set[Path]:
+    """What earlier runs wrote for this scan.
+
+    These names hold our own, so a damaged file under one of them counts as ours, and a resume can
+    mend it. An image or a report that another program put there does not.
+    """
+    path, failure = names.report_path(job), names.failure_path(job)
+    report = read_record(path)
+    own = {failure} if _is_failure(failure) else set()
+    own |= {unfinished_marker(job), *path.parent.glob(".*sub-*.????????.partial")}
+    if not report or "batch" in report or is_our_report(path):
+        own.add(path)
+        for file in names.possible_pictures(job):
+            stamp = entry(report, "stamps", file.name)
+            if stamp is None or bears_stamp(file, stamp) or not _is_whole_jpeg(file):
+                own.add(file)
+    listed = report.get("files")
+    for file in names.possible_maps(job):
+        is_listed = isinstance(listed, dict) and file.name in listed.values()
+        if is_our_map(file, entry(report, "stamps", file.name)) or (is_listed and _is_wreck(file)):
+            own.add(file)
+    return own
 
 
-def _failure_path(job: Job) -> Path:
-    return _named(job, "failure.json")
+def _is_whole_jpeg(path: Path) -> bool:
+    return first_bytes(path, _LARGEST_PICTURE_BYTES).endswith(b"\xff\xd9")
 
 
-def _busy_marker(job: Job) -> Path:
-    return report_path(job).with_name(f".{job.source.name}.incomplete")
-
-
-def _listed_maps(path: Path) -> set[Path]:
-    own = path.name.removesuffix("report.json")
-    try:
-        names = read_report(path)["files"].values()
-    except NSHTError:
-        return set()
-    return {path.with_name(name) for name in names if name.startswith(own)}
-
-
-def _generator(output: Path) -> Any:
-    return _read(output / _DESCRIPTION, "GeneratedBy", 0, "Name")
-
-
-def _read(path: Path, *keys: str | int) -> Any:
-    try:
-        value = json.loads(path.read_bytes())
-        for key in keys:
-            value = value[key]
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
-    return value
-
-
-def _json(value: Any) -> bytes:
-    return json.dumps(value, indent=2).encode() + b"\n"
+def _is_wreck(path: Path) -> bool:
+    start = first_bytes(path)
+    return not (start.startswith(GZIP_MAGIC) or nifti_version(start))

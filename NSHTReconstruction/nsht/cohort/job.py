@@ -1,34 +1,40 @@
 """One scan's work, in a form that can be sent to another process or machine."""
 
-import hashlib
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from nsht.cohort.dataset import BidsScan
+from nsht.cohort.masks import find_mask
 from nsht.errors import NSHTError
 from nsht.formats.images import read_image
 from nsht.reconstruction.settings import Settings
 from nsht.scan.table_fix import check_fix_name
 
-_LARGEST_HASHED = 1 << 20
+# The role of a mask that was found beside its scan, and not asked for.
+OWN_MASK = "brain mask"
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What all scans share. ``files`` and ``reading`` are further keywords of ``load_scan``."""
+    """What all scans share. ``files`` and ``reading`` are further keywords of ``load_scan``.
+
+    The mask may also be a folder, laid out like the dataset, that has one for each scan.
+    ``inputs`` are the files that the settings were read from.
+    """
 
     settings: Settings = field(default_factory=Settings)
     files: dict[str, Path] = field(default_factory=dict)
     reading: dict[str, str | None] = field(default_factory=dict)
     compress: bool = True
+    inputs: frozenset[Path] = frozenset()
 
     def check(self) -> None:
         """Refuse once what would fail every scan in turn."""
         check_fix_name(self.reading.get("fix_table"))
-        for path in self.files.values():
-            read_image(path)
+        for role, path in self.files.items():
+            if not (role == "mask" and path.is_dir()):
+                read_image(path)
 
 
 @dataclass(frozen=True)
@@ -47,25 +53,24 @@ class Job:
             for number, files in enumerate(self.source.series(), 1)
             for role, path in files.items()
         }
-        return series | self.recipe.files
+        return series | self._shared_files()
 
-    def fingerprint(self) -> dict[str, Any]:
-        """All that decides the result, as it comes back from JSON."""
-        options = {
-            **self.recipe.settings.to_dict(),
-            **self.recipe.reading,
-            "compress": self.recipe.compress,
-        }
-        inputs = {role: _stamp(path) for role, path in self.files().items()}
-        return {"options": json.loads(json.dumps(options)), "inputs": inputs}
+    def load_options(self) -> dict[str, Any]:
+        """The keywords of ``load_scan``."""
+        series = self.source.series()
+        shared = {"mask" if k == OWN_MASK else k: v for k, v in self._shared_files().items()}
+        lists = {role: [each[role] for each in series] for role in series[0]}
+        return {**lists, **shared, **self.recipe.reading}
 
-
-def _stamp(path: Path) -> str:
-    """A small file's content, or a large one's size and date: a resume must not read the cohort."""
-    try:
-        status = path.stat()
-        if status.st_size > _LARGEST_HASHED or not path.is_file():
-            return f"{status.st_size} bytes, modified {int(status.st_mtime)}"
-        return f"sha256 {hashlib.sha256(path.read_bytes()).hexdigest()}"
-    except OSError as error:
-        raise NSHTError(f"Cannot read {path}: {error.strerror}.") from error
+    def _shared_files(self) -> dict[str, Path]:
+        """Those that hold for all of the scan's series."""
+        files, masks = dict(self.recipe.files), self.recipe.files.get("mask")
+        if masks is None and self.recipe.settings.mask == "auto":
+            if own := find_mask(self.source, self.source.root):
+                files[OWN_MASK] = own
+        elif masks is not None and masks.is_dir():
+            if not (own := find_mask(self.source, masks)):
+                expected = self.source.folder / f"{self.source.name}_desc-brain_mask.nii.gz"
+                raise NSHTError(f"The folder of masks has none for this scan, such as {expected}.")
+            files["mask"] = own
+        return files

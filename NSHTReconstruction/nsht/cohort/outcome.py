@@ -13,18 +13,23 @@ class Status(Enum):
     FAILED = "failed"
     OUTDATED = "out of date"
     WAITING = "not run"
+    SKIPPED = "skipped"
     DONE = "done"
     KEPT = "already done"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """``report`` is that of the result on disk; ``message`` says what is wrong."""
+    """``report`` is that of the result on disk; ``message`` says what is wrong or worth knowing."""
 
     source: BidsScan
     status: Status
     report: dict[str, Any] | None = None
     message: str = ""
+
+    @property
+    def is_amiss(self) -> bool:
+        return self.status in (Status.FAILED, Status.OUTDATED)
 
 
 def tally(outcomes: Iterable[Outcome]) -> str:

@@ -33,7 +33,7 @@ def quality_page(outcomes: Sequence[Outcome]) -> str:
     entries = [
         (number, outcome, _remarks(outcome, norm)) for number, outcome in enumerate(outcomes, 1)
     ]
-    entries.sort(key=lambda entry: (not entry[1].message, -_concern(entry[1], entry[2])))
+    entries.sort(key=lambda entry: (not entry[1].is_amiss, -_concern(entry[1], entry[2])))
     # One scale for all, so that a glance down the table compares them.
     top = max([1.0, *(_furthest(report) for report in reports)])
     template = files("nsht.cohort").joinpath("page.html").read_text(encoding="utf-8")

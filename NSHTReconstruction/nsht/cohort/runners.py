@@ -13,10 +13,10 @@ import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import nsht
 from nsht.cohort.job import Job
@@ -31,28 +31,37 @@ _CONNECT_SECONDS = 10
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def run_apart(job: Job, stop: threading.Event | None = None) -> Answer:
-    with tempfile.TemporaryFile() as order, tempfile.TemporaryFile() as complaints:
-        pickle.dump(job, order)
-        order.seek(0)
+def run_apart(job: Job, stopped: Callable[[], bool]) -> Answer:
+    with tempfile.TemporaryFile() as complaints:
         with subprocess.Popen(
             [sys.executable, "-m", "nsht.cohort.worker"],
-            stdin=order,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=complaints,
             # From anywhere else, a folder of results called nsht could be taken for the package.
             cwd=Path(nsht.__file__).parents[1],
             env=os.environ | dict.fromkeys(_BLAS_THREADS, "1"),
         ) as process:
+            assert process.stdin and process.stdout
+            _send(process.stdin, pickle.dumps(job))
             line = b""
-            for line in process.stdout or ():  # noqa: B007
-                # Leaving closes the pipe, at which the process tidies up and ends.
-                if stop is not None and stop.is_set():
+            for line in process.stdout:
+                # Leaving closes the pipes, at which the process tidies up and ends.
+                if stopped():
                     break
+                if line.strip() == b"?":
+                    _send(process.stdin, b"!")
         if process.returncode == 0 and line.startswith(b"{"):
             return dict(json.loads(line))
         complaints.seek(0)
         return {"error": _cause_of_death(process.returncode, complaints.read())}
+
+
+def _send(pipe: IO[bytes], content: bytes) -> None:
+    """Unbuffered, so that a process that has died fails nothing here: its exit code will tell."""
+    with suppress(OSError):
+        while content:
+            content = content[os.write(pipe.fileno(), content) :]
 
 
 def _cause_of_death(code: int, complaints: bytes) -> str:
@@ -69,7 +78,7 @@ def run_locally(jobs: Sequence[Job], at_once: int = 1) -> Answers:
     """Each job with its answer, as it finishes."""
     stop, pool = threading.Event(), ThreadPoolExecutor(at_once)
     try:
-        futures = {pool.submit(run_apart, job, stop): job for job in jobs}
+        futures = {pool.submit(run_apart, job, stop.is_set): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], _answer(future)
     finally:
@@ -104,7 +113,7 @@ def _check_address(distributed: Any, address: str) -> None:
 
 def _run_on_dask(distributed: Any, client: Any, jobs: Sequence[Job]) -> Answers:
     # The scheduler hands a lost worker's jobs to the others.
-    futures = {client.submit(run_apart, job, pure=False): job for job in jobs}
+    futures = {client.submit(_run_as_task, job, pure=False): job for job in jobs}
     for future in distributed.as_completed(futures, loop=client.loop):
         try:
             yield futures[future], _answer(future)
@@ -112,6 +121,13 @@ def _run_on_dask(distributed: Any, client: Any, jobs: Sequence[Job]) -> Answers:
             raise NSHTError(
                 "The Dask scheduler was lost. Finished scans are kept: run again to resume."
             ) from error
+
+
+def _run_as_task(job: Job) -> Answer:
+    """On a Dask worker, which lets a task run on after its client has gone."""
+    worker = require("distributed", "distributed", "Running on a cluster").get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return run_apart(job, lambda: task.state == "cancelled")
 
 
 def _answer(future: Any) -> Answer:
