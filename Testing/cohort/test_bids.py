@@ -73,7 +73,7 @@ def test_no_entity_is_repeated(study):
 def validator_errors(folder):
     program = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     quiet = os.environ | {"DENO_NO_UPDATE_CHECK": "1"}
-    done = subprocess.run([program, folder, "--json"], capture_output=True, env=quiet)
+    done = subprocess.run([program, folder, "--format", "json"], capture_output=True, env=quiet)
     issues = json.loads(done.stdout)["issues"]["issues"]
     return {issue["code"] for issue in issues if issue["severity"] == "error"}
 
