@@ -1,5 +1,6 @@
 """The Logic, with stand-ins for the application's base classes, which the wheel lacks."""
 
+import gc
 import runpy
 import sys
 from pathlib import Path
@@ -69,3 +70,22 @@ def test_a_wrong_argument_is_an_nsht_error_and_changes_nothing(logic, window, tm
         with pytest.raises(NSHTError):
             method(*arguments)
     assert window.scene.GetNumberOfNodes() == count
+
+
+def test_an_export_spares_what_the_nodes_were_read_from(logic, window, tmp_path):
+    save_scan(fibre_scan(), tmp_path / "Smith/baseline.nii.gz")
+    logic.loadScan(tmp_path / "Smith/baseline.nii.gz")
+    gc.collect()
+    scan = window.scene.GetFirstNodeByClass("vtkMRMLDiffusionWeightedVolumeNode")
+    made = logic.reconstruct(scan, PLAIN)["gfa"]
+    logic.exportResult(made, tmp_path / "result")
+    read = logic.loadResult(tmp_path / "result")["gfa"]
+    for node, folder in (made, "Smith"), (read, "result"):
+        with pytest.raises(NSHTError, match="is an input"):
+            logic.exportResult(node, tmp_path / folder, force=True)
+    logic.exportResult(made, tmp_path / "result", force=True)
+    window.scene.SetSaveToXMLString(1)
+    window.scene.Commit()
+    window.scene.SetSaveToXMLString(0)
+    saved = window.scene.GetSceneXMLString() + (tmp_path / "result/report.json").read_text()
+    assert "baseline" in saved and "Smith" not in saved

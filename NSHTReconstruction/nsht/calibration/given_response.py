@@ -8,7 +8,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,17 +37,26 @@ class GivenResponse:
         zonal: (shells, even degrees) coefficients of the harmonics with m = 0.
         bvals: (shells,) in s/mm^2, or empty if the file does not say.
         relative: Whether it is in units of S/S0. A file without a baseline is in unknown units.
+        inputs: The file that it was read from, which saving never replaces.
     """
 
     zonal: tuple[tuple[float, ...], ...]
     bvals: tuple[float, ...]
     relative: bool
+    inputs: frozenset[Path] = field(default=frozenset(), compare=False, repr=False)
 
     @classmethod
     def of(cls, source: object) -> "GivenResponse":
         """From a file, a result's folder or report, or what ``to_dict`` gave."""
         if isinstance(source, cls):
             return source
+        if not isinstance(source, str | os.PathLike):
+            return cls._parsed(source)
+        path = Path(source, "report.json") if os.path.isdir(source) else source
+        return replace(cls._parsed(path), inputs=frozenset([Path(path).resolve()]))
+
+    @classmethod
+    def _parsed(cls, source: object) -> "GivenResponse":
         name = source if isinstance(source, str | os.PathLike) else "The value given"
         try:
             if isinstance(source, str | os.PathLike):
@@ -138,7 +147,7 @@ def response_text(report: Mapping[str, Any]) -> str:
 
 
 def _read(path: Path) -> str:
-    with open(path / "report.json" if path.is_dir() else path, "rb") as file:
+    with open(path, "rb") as file:
         data = file.read(_LARGEST_FILE)
     wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
     return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")

@@ -61,7 +61,6 @@ def command(
     from nsht.cohort.job import Recipe
     from nsht.cohort.outcome import tally
     from nsht.cohort.runners import dask_runner, run_locally
-    from nsht.formats.inputs import noted_inputs
     from nsht.work import default_threads
 
     if jobs and scheduler is not None:
@@ -71,7 +70,7 @@ def command(
     output, level, labels = _as_bids_app(rest, output, labels)
     settings, files = take_settings(options)
     files = {role: path.absolute() for role, path in files.items()}
-    recipe = Recipe(settings, files, options, not no_compress, noted_inputs())
+    recipe = Recipe(settings, files, options, not no_compress)
     recipe.check()
     local = nullcontext(partial(run_locally, at_once=jobs or 1))
     cores_each = default_threads(jobs or 1) if scheduler is None else 1

@@ -12,7 +12,7 @@ from nsht.formats.compression import GZIP_MAGIC
 from nsht.formats.nifti import nifti_version
 from nsht.formats.own_files import is_our_map, is_our_report
 from nsht.formats.reports import Report, entry, read_record, record_bytes
-from nsht.formats.save_result import result_files
+from nsht.formats.save_result import response_file, result_files
 from nsht.formats.writing.stamps import bears_stamp, first_bytes
 from nsht.formats.writing.writer import reserving, write_files
 from nsht.reconstruction.outputs import OUTPUTS
@@ -32,23 +32,21 @@ def save(
         for name in recipe.settings.outputs
     }
     figures = {plane: names.picture_path(job, plane).name for plane in pictures}
-    report, contents = result_files(
-        result,
-        path,
-        maps,
-        beside={figures[plane]: picture for plane, picture in pictures.items()},
-        entries={
-            "settings": recipe.settings.to_dict(),
-            "batch": {"format_version": FORMAT_VERSION, **facts, "pictures": figures},
-        },
-        threads=job.threads,
-    )
+    beside = {figures[plane]: picture for plane, picture in pictures.items()}
+    entries = {
+        "settings": recipe.settings.to_dict(),
+        "batch": {"format_version": FORMAT_VERSION, **facts, "pictures": figures},
+    }
     with reserving(path):
         earlier = _own_files(job)
+        beside |= response_file(result, names.response_path(job), earlier)
+        report, contents = result_files(
+            result, path, maps, beside=beside, entries=entries, threads=job.threads
+        )
         write_files(
             contents,
             force=True,
-            inputs=result.inputs | recipe.inputs,
+            inputs=result.inputs,
             may_replace=earlier.__contains__,
             superseded=earlier - set(contents),
         )
@@ -110,7 +108,9 @@ def _own_files(job: Job) -> set[Path]:
             stamp = entry(report, "stamps", file.name)
             if stamp is None or bears_stamp(file, stamp) or not _is_whole_jpeg(file):
                 own.add(file)
-    listed = report.get("files")
+    listed, response = report.get("files"), names.response_path(job)
+    if bears_stamp(response, entry(report, "stamps", response.name)):
+        own.add(response)
     for file in names.possible_maps(job):
         is_listed = isinstance(listed, dict) and file.name in listed.values()
         if is_our_map(file, entry(report, "stamps", file.name)) or (is_listed and _is_wreck(file)):

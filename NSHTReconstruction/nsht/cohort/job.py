@@ -20,14 +20,12 @@ class Recipe:
     """What all scans share. ``files`` and ``reading`` are further keywords of ``load_scan``.
 
     The mask may also be a folder, laid out like the dataset, that has one for each scan.
-    ``inputs`` are the files that the settings were read from.
     """
 
     settings: Settings = field(default_factory=Settings)
     files: dict[str, Path] = field(default_factory=dict)
     reading: dict[str, str | None] = field(default_factory=dict)
     compress: bool = True
-    inputs: frozenset[Path] = frozenset()
 
     def check(self) -> None:
         """Refuse once what would fail every scan in turn."""

@@ -8,7 +8,14 @@ from nsht.reconstruction.outputs import OUTPUTS
 
 PLANES = ("axial", "coronal")
 # The standard has no names for these yet.
-UNOFFICIAL = ("*_dwimap.nii", "*_dwimap.nii.gz", "*_glyphs.jpg", "*_report.json", "*_failure.json")
+UNOFFICIAL = (
+    "*_dwimap.nii",
+    "*_dwimap.nii.gz",
+    "*_glyphs.jpg",
+    "*_response.txt",
+    "*_report.json",
+    "*_failure.json",
+)
 
 
 def report_path(job: Job) -> Path:
@@ -17,6 +24,10 @@ def report_path(job: Job) -> Path:
 
 def failure_path(job: Job) -> Path:
     return _named(job, "failure.json")
+
+
+def response_path(job: Job) -> Path:
+    return _named(job, "response.txt")
 
 
 def map_path(job: Job, label: str, compress: bool) -> Path:

@@ -37,11 +37,6 @@ def note_inputs(paths: Iterable[str | os.PathLike[str]]) -> None:
         read.update(real)
 
 
-def noted_inputs() -> frozenset[Path]:
-    """What the blocks round the caller have collected so far."""
-    return frozenset().union(*_notes.get())
-
-
 def remembers_inputs(load: _Loader) -> _Loader:
     """Put what a loader reads into the ``inputs`` of the dataclass that it returns."""
 
@@ -57,7 +52,7 @@ def remembers_inputs(load: _Loader) -> _Loader:
 def is_input(path: Path, inputs: Iterable[Path]) -> bool:
     """Whether an existing file is, under any name, among ``inputs`` or those noted so far."""
     real = Path(os.path.realpath(path))
-    for source in noted_inputs().union(inputs):
+    for source in set(inputs).union(*_notes.get()):
         if os.path.isdir(source):
             above = {*real.parents, *path.absolute().parents}
             if any(_same(folder, source) for folder in above) and _is_from_a_scanner(real):

@@ -11,12 +11,13 @@ from nsht.formats.reports import entry, read_record
 from nsht.formats.writing.stamps import bears_stamp, first_bytes
 from nsht.reconstruction.outputs import OUTPUTS
 
+RESPONSE = "response.txt"
 _OUR_OPENING = re.compile(rb'\{\s*"format_version": \d+,\s*"software": "nsht ')
 # NIfTI's codes for float32, millimetres without a time unit and scanner space; no description.
 _OUR_HEADER = (16, 2, 1, b"")
 
 
-def map_stems() -> set[str]:
+def _map_stems() -> set[str]:
     """What a map in a result folder may be called."""
     return {output.file_stem({"zeta": zeta}) for output in OUTPUTS.values() for zeta in (None, 1)}
 
@@ -38,15 +39,18 @@ def is_our_report(path: Path) -> bool:
 
 
 def files_of_result(path: Path) -> set[Path]:
-    """The report at ``path`` and its maps, as far as they are ours."""
+    """The report at ``path`` and the files that it lists, as far as they are ours."""
     if not is_our_report(path):
         return set()
     report = read_record(path)
-    names = {stem + suffix for stem in map_stems() for suffix in (".nii", ".nii.gz")}
+    names = {stem + suffix for stem in _map_stems() for suffix in (".nii", ".nii.gz")}
     if isinstance(files := report.get("files"), dict):
         names &= set(map(str, files.values()))
     maps = (path.with_name(name) for name in names)
-    return {path, *(file for file in maps if is_our_map(file, entry(report, "stamps", file.name)))}
+    own = {file for file in maps if is_our_map(file, entry(report, "stamps", file.name))}
+    if bears_stamp(path.with_name(RESPONSE), entry(report, "stamps", RESPONSE)):
+        own.add(path.with_name(RESPONSE))
+    return {path, *own}
 
 
 def is_our_map(path: Path, stamp: Any) -> bool:

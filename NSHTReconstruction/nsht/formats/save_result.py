@@ -1,5 +1,6 @@
 """A result on disk: NIfTI maps, and last the report that lists them."""
 
+import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -7,10 +8,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from nsht.arguments import public
+from nsht.calibration.given_response import response_text
 from nsht.errors import NSHTError
+from nsht.formats.inputs import is_input
 from nsht.formats.nifti import write_nifti
 from nsht.formats.opening import PathLike
-from nsht.formats.own_files import files_of_result
+from nsht.formats.own_files import RESPONSE, files_of_result
 from nsht.formats.reports import REPORT, Report, record_bytes
 from nsht.formats.voxels import StoredImage
 from nsht.formats.writing.stamps import stamp_of
@@ -48,8 +51,9 @@ def save_result(
     """
     path = Path(folder) / REPORT
     names = {name: _file_name(name, result.report, compress) for name in result.maps}
-    _, contents = result_files(result, path, names, threads=threads)
     with _replacing_result(path) as earlier:
+        beside = response_file(result, path.with_name(RESPONSE), earlier)
+        _, contents = result_files(result, path, names, beside=beside, threads=threads)
         write_files(
             contents,
             force=force,
@@ -115,6 +119,19 @@ def result_files(
         contents[name] = partial(write_nifti, image=image, compress=compress, threads=threads)
     files = {path.with_name(name): partial(stamped, name, each) for name, each in contents.items()}
     return report, {**files, path: write_report}
+
+
+def response_file(
+    result: Reconstruction, path: Path, earlier: Collection[Path]
+) -> dict[str, bytes]:
+    """The fibre response by its file's name, if there is one and the name is ours to take.
+
+    MRtrix3's users often have a response.txt of their own. The report holds ours in any case.
+    """
+    taken = os.path.lexists(path) and (path not in earlier or is_input(path, result.inputs))
+    if taken or result.report.get("response") is None:
+        return {}
+    return {path.name: response_text(result.report).encode()}
 
 
 def _file_name(output: str, report: Report, compress: bool) -> str:

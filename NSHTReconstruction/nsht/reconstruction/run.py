@@ -7,6 +7,7 @@ import numpy as np
 
 from nsht.arguments import public
 from nsht.calibration.calibration import Calibration
+from nsht.calibration.given_response import GivenResponse
 from nsht.corrections.chain import apply_corrections
 from nsht.errors import NSHTError
 from nsht.reconstruction.model import Model
@@ -79,6 +80,6 @@ def fit_volume(model: Model, work: Work) -> Reconstruction:
         name: values.T.reshape(*scan.shape, *values.shape[:-1], order="F")
         for name, values in maps.items()
     }
-    return Reconstruction(
-        volumes, scan.affine, report | {"voxels": len(inside)}, inputs=scan.inputs
-    )
+    given = model.settings.response
+    inputs = scan.inputs.union(GivenResponse.of(given).inputs if given else ())
+    return Reconstruction(volumes, scan.affine, report | {"voxels": len(inside)}, inputs=inputs)
