@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import sh_matrix
 from nsht.scan.levels.fit import LEAST_SCATTER, LevelFit, fit_levels
 from nsht.scan.levels.measure import BASELINES, BASELINES_DIFFER, UNUSED, Levels
 from nsht.scan.levels.steps import likely_starts
@@ -19,8 +18,6 @@ _CLEAR = 3.5
 _LARGEST_BLIND_STEP, _SHORTEST_BLIND_STRETCH = 1.1, 6
 # A stretch that sank into the noise is grainier than its neighbour by more than this ratio.
 _SAME_GRAIN = 0.8
-# A tensor can mimic over this share of a step in a table that is ordered ring by ring.
-_MIMICKED = 0.6
 # Where more of a shell than this share misses the model, only gross misses are faults.
 _MOST_FAULTS, _GROSS = 0.25, 0.4
 # In tissue that is anisotropic as a whole, the model may miss by this much of that anisotropy.
@@ -108,7 +105,7 @@ def _believed(levels: Levels, fit: LevelFit, starts: list[int], index: int) -> b
         return False
     shell = levels.groups[after[0]]
     sides = [own for side in (before, after) if len(own := side[groups[side] == shell])]
-    return _like_a_gain(levels, sides, size) and not _follows_directions(levels, int(after[0]))
+    return _like_a_gain(levels, sides, size)
 
 
 def _like_a_gain(levels: Levels, sides: list[Array], size: float) -> bool:
@@ -118,16 +115,6 @@ def _like_a_gain(levels: Levels, sides: list[Array], size: float) -> bool:
     return bool(_CLEAR * unevenness < size < _LARGEST_BLIND_STEP) and min(
         grain
     ) >= _SAME_GRAIN * max(grain)
-
-
-def _follows_directions(levels: Levels, start: int) -> bool:
-    shell = np.flatnonzero(levels.groups == levels.groups[start])
-    step = (shell >= start) - np.mean(shell >= start)
-    if levels.groups[start] <= BASELINES or not step.any():
-        return False
-    harmonics = sh_matrix(levels.directions[shell], 2)
-    mimicked = harmonics @ np.linalg.lstsq(harmonics, step, rcond=None)[0]
-    return bool(mimicked @ step > _MIMICKED * step @ step)
 
 
 def _faults(levels: Levels, fit: LevelFit) -> dict[int, str]:
