@@ -2,8 +2,8 @@
 
 Fluid is bright in one and dark in the other, the order of grey and white matter depends on b, and
 a receive coil shades both. But a small cell holds little more than two tissues, so within it one
-image is a linear function of the other, of either sign. With r their correlation in a cell of n
-points, the negative log-likelihood of that is Σ (n - 3) log(1 - r²) (Cachier and Pennec, "3D
+image is a linear function of the other, of either sign, on a sloping ground. With r their partial
+correlation in a cell of n points, the cost is Σ (n - 6) log(1 - r²) (Cachier and Pennec, "3D
 non-rigid registration by gradient descent on a Gaussian-windowed similarity measure using
 convolutions", MMBIA 2000, use the same local model).
 """
@@ -22,7 +22,7 @@ _UNEXPLAINED = 0.02
 # Real heads cost -0.4 at b=4000 and less below it; unrelated images cost about -0.05.
 _WEAKEST_MATCH = -0.12
 _UNKNOWN_MM = 1e3
-_FEWEST_POINTS = 200
+_FEWEST_POINTS, _FEWEST_IN_CELL = 200, 7
 _MOST_STEPS = 12
 # Steps as shares of the blur: to measure curvature, the longest taken, and the one that ends it.
 _PROBE, _LONGEST, _SETTLED = 0.3, 1.5, 0.03
@@ -62,27 +62,21 @@ def place(
     unknown = np.full(len(changes), _UNKNOWN_MM)
     if seen.sum() < _FEWEST_POINTS:
         return Placement(np.eye(4), unknown, 0.0)
-    points = points[:, seen]
-    cells = np.unique([1, 1e3, 1e6] @ np.rint(points[:3] / cell), return_inverse=True)[1]
-    counts = np.bincount(cells)
-    weights = np.maximum(counts - 3, 0) / len(cells)
-    moments = changes[:, :3].reshape(-1, 12)
-
-    def centred(values: Array) -> Array:
-        return values - (np.bincount(cells, values) / counts)[cells]
-
-    fixed = centred(mean[seen])
-    fixed /= np.sqrt(np.bincount(cells, fixed**2) + 1e-30)[cells]
+    cells = _Cells(points[:, seen], cell)
+    points, moments = cells.points, changes[:, :3].reshape(-1, 12)
+    fixed = cells.normalised(cells.detail(mean[seen][cells.order]))
 
     def evaluate(offset: Array) -> tuple[float, Array]:
         """The cost, and its derivative (3, n) by each point's position."""
         values, slopes, _ = blur.sample([baseline], offset[None], points)
-        moving = centred(values[0])
-        shared = np.bincount(cells, fixed * moving)
-        gain = shared / (np.bincount(cells, moving**2) + 1e-30)
+        moving = cells.detail(values[0])
+        shared = cells.sums(fixed * moving)
+        gain = shared / (cells.sums(moving**2) + 1e-30)
         left = 1 + _UNEXPLAINED - gain * shared
-        pull = (-2 * weights * gain / left)[cells] * (fixed - gain[cells] * moving)
-        return float(weights @ np.log(left)), slopes[0] * pull
+        pull = cells.spread(-2 * cells.weights * gain / left) * (
+            fixed - cells.spread(gain) * moving
+        )
+        return float(cells.weights @ np.log(left)), slopes[0] * pull
 
     def gradient(pulls: Array) -> Array:
         return moments @ (pulls @ points.T).ravel()
@@ -114,3 +108,36 @@ def place(
         np.bincount(blocks, row) for row in moments @ (pulls[:, None] * points).reshape(12, -1)
     ]
     return Placement(np.linalg.inv(offset), np.linalg.norm(inverse @ forces, axis=1), cost)
+
+
+class _Cells:
+    """Points (4, n) put in the ``order`` of the cubes of this ``side`` that they lie in."""
+
+    def __init__(self, points: Array, side: float) -> None:
+        labels = [1, 1e3, 1e6] @ np.rint(points[:3] / side)
+        self.order = np.argsort(labels, kind="stable")
+        self.points = points[:, self.order]
+        _, self._starts, self._counts = np.unique(labels[self.order], True, return_counts=True)
+        self._trends: list[Array] = []
+        # The one cell of an outline keeps its trend, which is the outline's position.
+        for row in self.points[::-1] if np.isfinite(side) else self.points[3:]:
+            self._trends.append(self.normalised(self.detail(row)))
+        self.weights = np.maximum(self._counts - _FEWEST_IN_CELL + 1, 0) / len(labels)
+
+    def sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self._starts)
+
+    def spread(self, values: Array) -> Array:
+        return np.repeat(values, self._counts)
+
+    def normalised(self, values: Array) -> Array:
+        """Of length 1 in each cell that has more than a few points."""
+        lengths = np.sqrt(self.sums(values**2)) + 1e-30
+        return values * self.spread((self._counts >= _FEWEST_IN_CELL) / lengths)
+
+    def detail(self, values: Array) -> Array:
+        """Values without each cell's mean and slope."""
+        values = values.astype(float)
+        for trend in self._trends:
+            values -= trend * self.spread(self.sums(trend * values))
+        return values

@@ -30,6 +30,7 @@ class Placer:
     Attributes:
         mean: The group's mean image (n,) at points (4, n), once it is moved by an offset (4, 4).
         cell: The side of a cell in ``contrast``, as a share of the head's radius.
+        points: How many to compare, if more than the least.
     """
 
     volumes: Volumes
@@ -37,11 +38,12 @@ class Placer:
     baseline: Array
     mean: Callable[[Array, Array], Array]
     cell: float
+    points: int
 
     def starting_at(self, start: Array, moves: bool = True) -> Placement:
         """The nearest match to an offset."""
         volumes = self.volumes
-        points = volumes.points(_POINTS, volumes.interior)
+        points = volumes.points(max(self.points, _POINTS), volumes.interior)
         cell = max(self.cell * volumes.radius, _FEWEST_VOXELS_ACROSS_CELL * volumes.voxel_mm)
         for _ in range(_RESTARTS):
             mean = self.mean(start, points)

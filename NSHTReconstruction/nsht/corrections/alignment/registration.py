@@ -53,6 +53,8 @@ FINE = Level(0.018, 20000, 5, 0.16)
 _SETTLED = 0.04
 # On still phantoms a step is up to this many times the error that the blocks of the head suggest.
 _ERROR_MARGIN = 1.5
+# The share of eddy currents' shifts that may be confused with the head's.
+_EDDY_SHIFT_ERROR = 0.4
 # What real, still heads show of the error in matching contrasts: 0.1 mm for each amount.
 _CONTRAST_ERROR = 0.09
 
@@ -97,7 +99,7 @@ class Registration:
                 self.maps[group[0]] = np.eye(4)
             elif level.cell:
                 mean = partial(_mean_image, sample, self.maps[group])
-                placer = Placer(volumes, blur, baseline, mean, level.cell)
+                placer = Placer(volumes, blur, baseline, mean, level.cell, 2 * level.points)
                 errors[index] = self._place(index, level, placer)
             work.report(sum(map(len, volumes.groups[: index + 1])) / len(self.maps))
         if level in (GLANCE, FINE):
@@ -186,7 +188,10 @@ class Registration:
     def _join_in_time(self, errors: Array) -> None:
         groups = self.volumes.groups
         poses = self.maps if self.phase_axis is None else self.parts()[1]
-        offsets = offsets_in_time(poses, groups, errors, self._rigid, errors.min() / 2)
+        slack = np.full(RIGID, errors.min() / 2)
+        if self.phase_axis is not None:
+            slack[self.phase_axis] += _EDDY_SHIFT_ERROR * np.sqrt(np.mean(self._eddy_shifts**2))
+        offsets = offsets_in_time(poses, groups, errors, self._rigid, slack)
         for group, offset in zip(groups, offsets, strict=True):
             self.maps[group] = self.maps[group] @ offset
 

@@ -10,7 +10,7 @@ _JUMP = 16.0
 
 
 def offsets_in_time(
-    poses: Array, groups: list[Array], errors: Array, changes: Array, least_step: float
+    poses: Array, groups: list[Array], errors: Array, changes: Array, slack: Array
 ) -> Array:
     """The rigid maps (groups, 4, 4) to add, given that a head moves little between two volumes.
 
@@ -19,11 +19,11 @@ def offsets_in_time(
         groups: The volumes of each group. The first group stays.
         errors: (groups, 6) the standard error of each group's place by image, in mm.
         changes: The six rigid generators.
-        least_step: The least that a head is expected to move between volumes, in mm.
+        slack: (6,) how far two volumes' poses may differ in mm, beyond the head's usual pace.
     """
     path = amounts(poses, changes)
     steps = np.vstack([np.diff(path[g], axis=0) / np.sqrt(np.diff(g))[:, None] for g in groups])
-    pace = np.sqrt(np.sum(steps**2, axis=0) / max(len(steps), 1) + least_step**2)
+    pace = np.sqrt(np.sum(steps**2, axis=0) / max(len(steps), 1) + slack**2)
     member = np.zeros((len(poses), len(groups)))
     for index, group in enumerate(groups):
         member[group, index] = 1
