@@ -29,11 +29,13 @@ _MESH_ALLOWANCE = 0.8
 _SECOND_DERIVATIVES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
 
-def find_peaks(coefficients: Array, lowest: float = 0.0) -> Array:
+def find_peaks(
+    coefficients: Array, lowest: float = 0.0, relative: float = RELATIVE_HEIGHT
+) -> Array:
     """Up to three peaks of each ODF, largest first.
 
-    A peak rises above the ODF's minimum by at least half as much as the largest, and lies 25
-    degrees or more from any larger one.
+    A peak rises above the ODF's minimum by at least ``relative`` times as much as the largest, and
+    lies 25 degrees or more from any larger one.
 
     Args:
         coefficients: (harmonics, voxels).
@@ -47,10 +49,10 @@ def find_peaks(coefficients: Array, lowest: float = 0.0) -> Array:
     if len(voxels):
         search = _search_for(lmax_of(len(coefficients)), coefficients.dtype)
         series = coefficients.take(voxels, axis=1)
-        owner, start, floor = search.mesh_maxima(series)
+        owner, start, floor = search.mesh_maxima(series, relative)
         axes, heights = search.refine(series.take(owner, axis=1), start)
         high = heights >= lowest
-        peaks[:, :, voxels] = _strongest(owner[high], axes[:, high], heights[high], floor)
+        peaks[:, :, voxels] = _strongest(owner[high], axes[:, high], heights[high], floor, relative)
     return peaks.reshape(3 * PEAK_COUNT, -1)
 
 
@@ -67,11 +69,11 @@ class _Search:
     on_mesh: Array
     to_hessian: Array
 
-    def mesh_maxima(self, series: Array) -> tuple[Array, Array, Array]:
+    def mesh_maxima(self, series: Array, relative: float) -> tuple[Array, Array, Array]:
         """For each candidate its voxel and axis; and each voxel's minimum, or 0 if negative."""
         values = self.on_mesh @ series
         floor = np.maximum(values.min(axis=0), 0)
-        bar = floor + _MESH_ALLOWANCE * RELATIVE_HEIGHT * (values.max(axis=0) - floor)
+        bar = floor + _MESH_ALLOWANCE * relative * (values.max(axis=0) - floor)
         highest = np.maximum(values[self.neighbours[0]], bar)
         for neighbour in self.neighbours[1:]:
             np.maximum(highest, values[neighbour], out=highest)
@@ -117,7 +119,7 @@ def _climb(axes: Array, gradient: Array, hessian: Array, radial: Array) -> Array
     return moved / np.sqrt(_dot(moved, moved))
 
 
-def _strongest(owner: Array, axes: Array, heights: Array, floor: Array) -> Array:
+def _strongest(owner: Array, axes: Array, heights: Array, floor: Array, relative: float) -> Array:
     """Pick each voxel's peaks from its candidates, largest first."""
     peaks = np.zeros((PEAK_COUNT, 3, len(floor)), axes.dtype)
     left = np.lexsort((-heights, owner))
@@ -130,7 +132,7 @@ def _strongest(owner: Array, axes: Array, heights: Array, floor: Array) -> Array
         sign = np.copysign(1, np.array([0.36, 0.48, 0.8]) @ axes[:, best])
         peaks[rank][:, voxels] = axes[:, best] * heights[best] * sign
         if rank == 0:
-            bar[voxels] = floor[voxels] + RELATIVE_HEIGHT * (heights[best] - floor[voxels])
+            bar[voxels] = floor[voxels] + relative * (heights[best] - floor[voxels])
         cosine = np.abs(_dot(axes[:, left], axes[:, best[np.cumsum(first) - 1]]))
         apart = cosine < math.cos(math.radians(SEPARATION_DEGREES))
         left = left[apart & (heights[left] >= bar[owner[left]])]

@@ -12,9 +12,9 @@ from nsht.work import Work
 # Voxels are fitted in fixed cubes of this side. That spreads the cost of a call, and a voxel's
 # rounding does not depend on which streamline reached it first.
 _BRICK = 8
-# Empty voxels round the mask: a streamline looks less than a voxel ahead, and at its neighbours.
-_MARGIN = 3
-_CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+# Empty voxels round the mask, enough for a streamline's last step and its look ahead.
+_MARGIN = 4
+CORNERS = np.array(list(itertools.product((0, 1), repeat=3)), np.float32)
 
 
 class Lattice:
@@ -23,6 +23,7 @@ class Lattice:
     Attributes:
         affine: From those positions to world RAS.
         inside: The mask, flattened.
+        on_grid: Likewise, the voxels that the field's own grid has.
     """
 
     def __init__(self, mask: Array, affine: Array) -> None:
@@ -30,10 +31,14 @@ class Lattice:
         cropped = np.pad(mask[tuple(slice(span[0], span[-1] + 1) for span in spans)], _MARGIN)
         self.origin = np.array([span[0] for span in spans]) - _MARGIN
         self.shape, self.inside = cropped.shape, cropped.ravel()
+        on_grid = np.zeros(self.shape, bool)
+        ends = zip(np.maximum(-self.origin, 0), mask.shape - self.origin, strict=True)
+        on_grid[tuple(slice(*pair) for pair in ends)] = True
+        self.on_grid = on_grid.ravel()
         self.affine = np.array(affine, float)
         self.affine[:3, 3] += affine[:3, :3] @ self.origin
         self._strides = np.array([self.shape[1] * self.shape[2], self.shape[2], 1], float)
-        self._corners = (_CORNERS @ self._strides).astype(np.intp)[:, None]
+        self._corners = (CORNERS @ self._strides).astype(np.intp)[:, None]
 
     def nearest(self, positions: Array) -> Array:
         """(n,) voxel numbers."""
@@ -75,6 +80,10 @@ class Table:
         if not self._complete:
             work.map(self._fill, list(self._bricks(np.flatnonzero(self._missing))))
             self._complete = True
+
+    def column(self, index: int) -> Array:
+        """One value of every row so far, in the lattice's shape."""
+        return self._rows[:, index].reshape(self._lattice.shape)
 
     def _bricks(self, voxels: Array) -> Array:
         shape = self._lattice.shape

@@ -30,7 +30,7 @@ class Rules:
     count: int | None = None
     algorithm: str = ALGORITHMS[0]
     cutoff: float = LOWEST_FIBRE_PEAK
-    angle: float = 30.0
+    angle: float = 35.0
     min_length: float | None = None
     random_seed: int = 0
 

@@ -62,16 +62,17 @@ def tract_batches(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Ite
         NoTractsError: If there are none.
     """
     count = rules.count or (SEEDED_COUNT if route.start else WHOLE_BRAIN_COUNT)
-    if route.start is None:
-        tracer.prepare(rules, work.part(0, 0.3))
-        work = work.part(0.3, 1)
+    start = route.start or tracer.everywhere(rules, work.part(0, 0.3))
+    if not start.volume:
+        raise NoTractsError("No voxel has a fibre to follow. Check the scan, and the cutoff.")
+    work = work if route.start else work.part(0.3, 1)
 
     def size(number: int) -> int:
         return min(max(int(_SPARE * count), _SMALLEST_BATCH) << min(number, 8), _LARGEST_BATCH)
 
     def batch(number: int) -> tuple[Tracts, Array]:
         rng = np.random.default_rng([rules.random_seed, number])
-        seeds = (route.start or tracer.everywhere).draw(size(number), rng)
+        seeds = start.draw(size(number), rng)
         tracts, started = tracer.trace(seeds, rules, rng, work)
         left = [len(seeds), started, len(tracts)]
         for regions, wanted in (route.include, True), (route.exclude, False):

@@ -1,7 +1,7 @@
 """Which way a streamline goes next. Headings are unit vectors (3, n) in world RAS."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from nsht.bases.harmonics import lmax_of, sh_matrix
 from nsht.odf.peaks import PEAK_COUNT
 from nsht.sampling.sphere import spiral
 
-PEAK_WIDTH = 4 * PEAK_COUNT
-# About 7° apart.
-_AXES = 400
+# A row of ``peak_rows``, and where in it the largest peak's height is.
+PEAK_WIDTH, LARGEST = 4 * PEAK_COUNT, 3 * PEAK_COUNT
+# About 7° apart, so a cone of fewer degrees than this would leave nothing to choose from.
+_AXES, _NARROWEST_CONE = 400, 15.0
 # Directions are drawn in proportion to the ODF raised to this power. A fibre ODF's lobes are far
 # wider than the spread of its fibres, and a first power would scatter streamlines out of a bundle.
-_SHARPENING = 4
+_SHARPENING = 2
 
 
 def peak_rows(peaks: Array) -> Array:
@@ -25,14 +26,16 @@ def peak_rows(peaks: Array) -> Array:
     return np.hstack([vectors / np.maximum(heights, 1e-30), heights]).reshape(-1, PEAK_WIDTH)
 
 
-def first_headings(rows: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def first_headings(rows: Array, chances: Array) -> tuple[Array, Array]:
     """One of each voxel's peaks, drawn in proportion to their heights, and its height."""
     peaks = rows.reshape(-1, 4, PEAK_COUNT)
-    chosen = peaks[np.arange(len(rows)), :, _drawn(peaks[:, 3], rng)].T
+    chosen = peaks[np.arange(len(rows)), :, _drawn(peaks[:, 3], chances)].T
     return chosen[:3], chosen[3]
 
 
-def along_peaks(rows: Array, weights: Array, headings: Array, angle: float) -> tuple[Array, Array]:
+def along_peaks(
+    rows: Array, weights: Array, headings: Array, angle: float
+) -> tuple[Array, Array, Array]:
     """Blend, from each of the voxels around, the peak that is nearest to the heading.
 
     Args:
@@ -42,41 +45,62 @@ def along_peaks(rows: Array, weights: Array, headings: Array, angle: float) -> t
         angle: In degrees; a peak further than this from the heading is another fibre's.
 
     Returns:
-        The new headings, and (n,) the interpolated height of the peak that is followed.
+        The new headings, and for each voxel (8, n) the height of that peak and of its largest.
     """
     peaks = np.ascontiguousarray(rows.reshape(-1, PEAK_WIDTH).T).reshape(4, PEAK_COUNT, 8, -1)
     cosines = np.einsum("ipcn,in->pcn", peaks[:3], headings)
     nearness = np.abs(cosines)
-    followed = nearness >= np.maximum(nearness.max(axis=0), math.cos(math.radians(angle)))
-    shares = peaks[3] * followed
+    heights = peaks[3] * (nearness >= np.maximum(nearness.max(axis=0), _cosine(angle)))
+    shares = _agreement(nearness, angle)
+    shares *= heights
     shares *= weights
     blend = np.einsum("ipcn,pcn->in", peaks[:3], np.copysign(shares, cosines))
-    blend /= np.sqrt(np.einsum("in,in->n", blend, blend)) + np.float32(1e-30)
-    return blend, shares.sum(axis=(0, 1))
+    return normalised(blend), heights.sum(axis=0), peaks[3, 0]
 
 
 def through_lobes(
-    rows: Array, weights: Array, headings: Array, angle: float, rng: np.random.Generator
+    rows: Array, weights: Array, headings: Array, angle: float, chances: Array
 ) -> tuple[Array, Array]:
     """Draw each heading from the interpolated ODF, within ``angle`` of the last one.
 
-    ``rows`` are coefficients (8, n, harmonics); all else is as in ``along_peaks``.
+    Args:
+        rows: Coefficients (8, n, harmonics).
+        weights, headings, angle: As for ``along_peaks``.
+        chances: (n,) uniform from 0 to 1.
+
+    Returns:
+        The new headings, and (n,) the ODF's greatest height within that angle.
     """
     axes, to_amplitudes = _directions(lmax_of(rows.shape[2]))
-    cones = _cones(angle)
     amplitudes = np.einsum("cnk,cn->nk", rows, weights) @ to_amplitudes
-    each = np.arange(len(amplitudes))
-    candidates = cones[np.abs(headings.T @ axes).argmax(axis=1)]
+    each, nearest = np.arange(len(amplitudes)), np.abs(headings.T @ axes).argmax(axis=1)
+    candidates, agreement = (table.take(nearest, axis=0) for table in _cones(angle))
     heights = np.maximum(amplitudes.take(candidates + _AXES * each[:, None]), 0)
-    drawn = axes[:, candidates[each, _drawn(heights**_SHARPENING, rng)]]
-    return drawn * np.sign(np.einsum("in,in->n", drawn, headings)), heights.max(axis=1)
+    drawn = axes[:, candidates[each, _drawn(heights**_SHARPENING * agreement, chances)]]
+    return drawn * np.copysign(1, dot(drawn, headings)), heights.max(axis=1)
 
 
-def _drawn(weights: Array, rng: np.random.Generator) -> Array:
+def dot(first: Array, second: Array) -> Array:
+    return np.einsum("in,in->n", first, second)
+
+
+def normalised(vectors: Array) -> Array:
+    return vectors / (np.sqrt(dot(vectors, vectors)) + np.float32(1e-30))
+
+
+def _cosine(degrees: float) -> float:
+    return math.cos(math.radians(degrees))
+
+
+def _agreement(cosines: Array, angle: float) -> Array:
+    """From 1 straight ahead to 0 at ``angle``, so that a merged crossing turns few streamlines."""
+    return np.square(np.square((cosines - _cosine(angle)) / (1 - _cosine(angle))))
+
+
+def _drawn(weights: Array, chances: Array) -> Array:
     """For each row the index of one column, with a chance in proportion to its weight."""
     totals = np.cumsum(weights, axis=1)
-    bar = totals[:, -1:] * rng.random((len(totals), 1), np.float32)
-    return (totals >= bar).argmax(axis=1)
+    return (totals >= totals[:, -1:] * chances[:, None]).argmax(axis=1)
 
 
 @cache
@@ -85,8 +109,10 @@ def _directions(lmax: int) -> tuple[Array, Array]:
     return axes.T.astype(np.float32), sh_matrix(axes, lmax).T.astype(np.float32)
 
 
-@cache
-def _cones(angle: float) -> Array:
-    """For each axis, the numbers of as many nearest ones as lie within ``angle`` on average."""
-    axes, count = spiral(_AXES), round(_AXES * (1 - math.cos(math.radians(angle))))
-    return np.argsort(-np.abs(axes @ axes.T), axis=1)[:, : max(count, 7)].copy()
+@lru_cache(maxsize=4)
+def _cones(angle: float) -> tuple[Array, Array]:
+    """For each axis, as many nearest ones as lie within ``angle`` on average, and their weights."""
+    axes, angle = spiral(_AXES), max(angle, _NARROWEST_CONE)
+    cosines = np.abs(axes @ axes.T).astype(np.float32)
+    nearest = np.argsort(-cosines, axis=1)[:, : round(_AXES * (1 - _cosine(angle)))].copy()
+    return nearest, _agreement(np.take_along_axis(cosines, nearest, axis=1), angle)

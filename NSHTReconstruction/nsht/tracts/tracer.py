@@ -15,10 +15,10 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
+from nsht.odf.peaks import find_peaks
 from nsht.reconstruction.field import OdfField
-from nsht.reconstruction.outputs import peaks_of
 from nsht.tracts import steering
-from nsht.tracts.lattice import Lattice, Table
+from nsht.tracts.lattice import CORNERS, Lattice, Table
 from nsht.tracts.regions import Region
 from nsht.tracts.rules import Rules
 from nsht.tracts.streamlines import Tracts, moved, nearest_voxels
@@ -28,8 +28,17 @@ from nsht.work import Work
 _STEP, _SHORTEST = 0.5, 5
 # In diagonals of the box round the mask. A streamline that is longer is going round in circles.
 _LONGEST = 1.5
-# A diffusion ODF's rise above its mean, times this, is about as high as the fibre ODF.
-_FIBRE_HEIGHT_PER_RISE = 3.0
+# The next three were tuned on the tuning phantoms.
+# A peak counts down to this share of its voxel's largest, so a thin bundle can cross a thick one.
+_RELATIVE_HEIGHT = 0.2
+# The share of the surrounding voxels that must have fibres. Under a half, for thin oblique bundles.
+_LEAST_SUPPORT = 0.3
+# At a bundle's edge the course leans inwards by this much for each voxel's width to its centroid.
+# More gives more valid streamlines, but draws them away from the edge.
+_PULL = 0.3
+# A diffusion ODF's rise above its mean, times this, reaches the usual cutoff at an FA of about 0.18
+# in a brain at b=1000.
+_FIBRE_HEIGHT_PER_RISE = 5.0
 
 
 class Tracer:
@@ -52,11 +61,14 @@ class Tracer:
         self._voxel = float(np.median(sides))
         self.step = min(_STEP * self._voxel, 1 / np.linalg.norm(to_voxels, axis=1).max())
         self._stride = (self.step * to_voxels).astype(np.float32)
+        self._pull = (_PULL / self._voxel * field.affine[:3, :3] @ CORNERS.T).astype(np.float32)
         self._most_steps = int(_LONGEST * np.linalg.norm(sides * self._lattice.shape) / self.step)
 
-    @cached_property
-    def everywhere(self) -> Region:
-        return Region.mask(self.field.mask, self.field.affine)
+    def everywhere(self, rules: Rules, work: Work) -> Region:
+        """All the voxels that have a fibre."""
+        self.prepare(rules, work)
+        fibres = self._peaks.column(steering.LARGEST) >= rules.cutoff
+        return Region.mask(fibres, self._lattice.affine)
 
     def prepare(self, rules: Rules, work: Work) -> None:
         """Fit every voxel now, so that no later streamline waits for one."""
@@ -73,41 +85,38 @@ class Tracer:
         self, seeds: Array, rules: Rules, rng: np.random.Generator, work: Work
     ) -> tuple[Tracts, int]:
         """The streamlines through world points (n, 3), and how many of the points had a fibre."""
-        lattice = self._lattice
-        seeds = seeds[nearest_voxels(seeds, lattice.shape, lattice.affine)[1]]
-        starts = moved(seeds.astype(np.float32), np.linalg.inv(lattice.affine))
+        lattice, chances = self._lattice, 1 - rng.random(len(seeds))
+        near = nearest_voxels(seeds, lattice.shape, lattice.affine)[1]
+        starts = moved(seeds[near].astype(np.float32), np.linalg.inv(lattice.affine))
         rows = self._peaks.rows(lattice.nearest(starts), work)
-        headings, heights = steering.first_headings(rows, rng)
+        headings, heights = steering.first_headings(rows, chances[near])
         starts, headings = (part[:, heights >= rules.cutoff] for part in (starts, headings))
-        halves, places = self._advance(
-            np.hstack([starts, starts]), np.hstack([headings, -headings]), rules, rng, work
-        )
-        tracts = self._assemble(halves, places)
+        both_ways = np.hstack([starts, starts]), np.hstack([headings, -headings])
+        tracts = self._assemble(*self._advance(*both_ways, rules, rng, work))
         steps = tracts.sizes - 1
         long_enough = steps * self.step >= max(self.shortest(rules), self.step)
         return tracts.chosen(long_enough & (steps < self._most_steps)), starts.shape[1]
 
     def _advance(
         self, positions: Array, headings: Array, rules: Rules, rng: np.random.Generator, work: Work
-    ) -> tuple[list[Array], list[Array]]:
-        """For each step, the halves of streamlines that were still going, and where they were."""
-        lattice = self._lattice
-        going: Array = np.arange(positions.shape[1])
+    ) -> tuple[list[Array], list[Array], Array]:
+        """For each step, the halves of streamlines that were still going, and where they were.
+
+        Also each half's last step that ended in a voxel with a fibre.
+        """
+        lattice, last = self._lattice, np.zeros(positions.shape[1], np.intp)
+        going: Array = np.arange(len(last))
         halves, places, ahead = [going], [positions], self._stride @ headings
         while len(going) and len(halves) <= self._most_steps:
             work.stop_if_cancelled()
-            voxels, weights = lattice.around(positions + np.float32(0.5) * ahead)
-            if rules.algorithm == "probabilistic":
-                rows = self._series.rows(voxels, work)
-                headings, heights = steering.through_lobes(
-                    rows, weights, headings, rules.angle, rng
-                )
-            else:
-                rows = self._peaks.rows(voxels, work)
-                headings, heights = steering.along_peaks(rows, weights, headings, rules.angle)
-            ahead = self._stride @ headings
+            midpoints = positions + np.float32(0.5) * ahead
+            headings, course, alive = self._steer(midpoints, headings, rules, rng, work)
+            ahead = self._stride @ course
             positions = positions + ahead
-            alive = (heights >= rules.cutoff) & lattice.inside.take(lattice.nearest(positions))
+            voxels = lattice.nearest(positions)
+            alive &= lattice.on_grid.take(voxels)
+            in_fibres = self._peaks.rows(voxels, work)[:, steering.LARGEST] >= rules.cutoff
+            last[going[alive & in_fibres]] = len(halves)
             if not alive.all():
                 kept = np.flatnonzero(alive)
                 going, positions, headings, ahead = (
@@ -115,17 +124,39 @@ class Tracer:
                 )
             halves.append(going)
             places.append(positions)
-        return halves, places
+        return halves, places, last
 
-    def _assemble(self, halves: list[Array], places: list[Array]) -> Tracts:
+    def _steer(
+        self, positions: Array, headings: Array, rules: Rules, rng: np.random.Generator, work: Work
+    ) -> tuple[Array, Array, Array]:
+        """The fibre's direction at each position, the course to take, and whether to go on."""
+        voxels, weights = self._lattice.around(positions)
+        rows = self._peaks.rows(voxels, work)
+        fibre, followed, largest = steering.along_peaks(rows, weights, headings, rules.angle)
+        height = steering.dot(followed, weights)
+        if rules.algorithm == "probabilistic":
+            rows, chances = self._series.rows(voxels, work), rng.random(len(height), np.float32)
+            fibre, height = steering.through_lobes(rows, weights, headings, rules.angle, chances)
+        support = steering.dot(largest >= rules.cutoff, weights)
+
+        # Towards the centroid of the voxels that have this fibre: nothing, if they all do.
+        bundle = weights * (followed >= rules.cutoff)
+        inwards = self._pull @ (bundle - weights * bundle.sum(axis=0))
+        inwards /= bundle.sum(axis=0) + np.float32(1e-6)
+        course = steering.normalised(inwards + fibre * (1 - steering.dot(inwards, fibre)))
+        return fibre, course, (height >= rules.cutoff) & (support >= _LEAST_SUPPORT)
+
+    def _assemble(self, halves: list[Array], places: list[Array], last: Array) -> Tracts:
         """Each seed's backward half reversed, and then its forward half."""
         half = np.concatenate(halves)
         step = np.repeat(np.arange(len(halves)), [len(going) for going in halves])
-        forward, backward = np.bincount(half).reshape(2, -1)
-        sizes = forward + backward - 1
-        seed_at = np.tile(np.cumsum(sizes) - forward, 2)
+        kept = np.flatnonzero(step <= last[half])
+        half, step = half[kept], step[kept]
+        forward, backward = last.reshape(2, -1)
+        sizes = backward + 1 + forward
+        seed_at = np.tile(np.cumsum(sizes) - 1 - forward, 2)
         order = np.empty(sizes.sum(), np.intp)
-        order[seed_at[half] + np.where(half < len(sizes), step, -step)] = np.arange(len(half))
+        order[seed_at[half] + np.where(half < len(sizes), step, -step)] = kept
         points = moved(np.hstack(places).take(order, axis=1).T, self._lattice.affine)
         return Tracts(points.T.copy(), sizes, self.field.affine, self.field.mask.shape)
 
@@ -145,7 +176,7 @@ class Tracer:
     def _find_peaks(self, voxels: Array) -> Array:
         if self.field.afresh is None:
             return steering.peak_rows(self.field.peaks(voxels))
-        return steering.peak_rows(peaks_of("fod", self._coefficients(voxels).T).T)
+        return steering.peak_rows(find_peaks(self._coefficients(voxels).T, 0, _RELATIVE_HEIGHT).T)
 
 
 def _as_fibres(field: OdfField) -> OdfField:
