@@ -9,8 +9,8 @@ from nsht.errors import NSHTError
 from nsht.formats.load_scan import load_scan
 from nsht.sampling.directions import axis_angles, unit
 from nsht.sampling.gradients import GradientTable
+from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
-from nsht.scan.simulated import sample_scan
 from nsht.scan.table_fix import apply_table_fix
 from nsht.simulation.mixture import fibre_signal
 from nsht.simulation.noise import add_noise
@@ -73,7 +73,7 @@ def test_no_alarm_on_slabs_and_patches_of_a_correct_scan(scans):
 
 @pytest.fixture(scope="module")
 def table():
-    return sample_scan().gradients
+    return RingScheme(4000, (8,)).table(baselines=3)
 
 
 @pytest.mark.parametrize("shape", [(40, 40, 16), (64, 64, 1), (64, 64, 3), (64, 64, 32)])

@@ -8,13 +8,16 @@ from nsht.formats.load_scan import load_scan
 from nsht.formats.save_result import save_result
 from nsht.glyphs.picture import render
 from nsht.reconstruction.run import reconstruct
-from nsht.scan.simulated import sample_scan
+from nsht.sampling.rings import RingScheme
+from nsht.scan.simulated import simulate
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
-    save_result(reconstruct(sample_scan()), folder, compress=False)
+    save_result(
+        reconstruct(simulate(RingScheme(4000, (8,)).table(baselines=3))), folder, compress=False
+    )
     return folder
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 )
 @force_option
 def command(output: Path, force: bool) -> None:
-    """Simulate a phantom, reconstruct it and draw its ODFs."""
+    """Simulate a brain, reconstruct it and draw its ODFs."""
     from nsht.formats.reports import REPORT
     from nsht.formats.save_result import check_result_folder, save_result
     from nsht.formats.save_scan import scan_files
@@ -34,14 +34,16 @@ def command(output: Path, force: bool) -> None:
     from nsht.scan.simulated import sample_scan
 
     scan, scan_file, picture = sample_scan(), output / "dwi.nii.gz", output / "odfs.png"
-    files = scan_files(scan, scan_file)
+    files, settings = scan_files(scan, scan_file), Settings(outputs=(*Settings().outputs, "fod"))
     with reserving(output / REPORT), reserving(scan_file):
-        check_result_folder(output, Settings().outputs, force=force)
+        check_result_folder(output, settings.outputs, force=force)
         ours = _earlier_demo(scan, list(files), picture).__contains__
         check_writable([picture, *files], force=force, may_replace=ours)
         with progress_bar("Reconstructing") as progress:
-            result = reconstruct(scan, progress=progress)
-        drawn = picture_bytes(render(result), picture.suffix)
+            result = reconstruct(scan, settings, progress=progress)
+        # Where the callosum crosses the corticospinal tracts.
+        section = render(result, plane="coronal", slice=scan.shape[1] // 2, scale=1.2)
+        drawn = picture_bytes(section, picture.suffix)
         write_files({picture: drawn, **files}, force=force, may_replace=ours)
         save_result(result, output, force=force)
     show([*report_lines(result.report), f"Scan: {scan_file}", f"Picture: {picture}"])

@@ -5,6 +5,7 @@ from nsht.sampling.gradients import GradientTable
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.simulation.artefacts import Faults
+from nsht.simulation.brain import make_brain
 from nsht.simulation.phantom import DEFAULT_SHAPE, DEFAULT_SNR, make_phantom
 
 
@@ -38,5 +39,6 @@ def simulate(
 
 
 def sample_scan() -> Scan:
-    """The phantom on the paper's 45 directions at b=4000, with three baselines."""
-    return simulate(RingScheme(4000, (8,)).table(baselines=3))
+    """A simulated brain on the paper's 45 directions at b=4000, with three baselines."""
+    brain, table = make_brain(), RingScheme(4000, (8,)).table(baselines=3)
+    return Scan(brain.scanned(table, DEFAULT_SNR), brain.affine, table)
