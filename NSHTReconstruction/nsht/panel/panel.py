@@ -59,10 +59,7 @@ class Panel:
     def _add_protocol(self) -> None:
         """Built when first unfolded, since most visits never need it."""
         if self.protocol is None:
-            viewer = self._live.viewer
-            self.protocol = ProtocolSection(
-                viewer.scene, self._dialogs, lambda: viewer.fitting.scan
-            )
+            self.protocol = ProtocolSection(self._live, self._dialogs)
             self.ui.protocolSection.layout().addWidget(self.protocol.widget)
 
     def _refresh(self) -> None:

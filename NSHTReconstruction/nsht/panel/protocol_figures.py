@@ -1,4 +1,4 @@
-"""The table of a protocol's figures in the panel."""
+"""The tables of the Protocol section."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,26 +18,34 @@ def show_figures(table: Any, protocols: Sequence[Protocol], titles: Sequence[str
             zip(figure_columns(protocol), shell_points(protocol), strict=True)
         )
     )
-    table.setRowCount(len(LABELS))
+    headings = [titles[column[1]] for column in columns]
+    fill_table(table, LABELS, headings, [column[2] for column in columns], spare_lines=1)
+    table.resizeColumnsToContents()
+    for number, column in enumerate(columns):
+        table.item(0, number).setForeground(qt.QBrush(qt.QColor(column[3])))
+
+
+def fill_table(
+    table: Any,
+    labels: Sequence[str],
+    headings: Sequence[str],
+    columns: Sequence[Sequence[str]],
+    spare_lines: int = 0,
+) -> None:
+    """Leaves the table as tall as its rows, and ``spare_lines`` more for a scroll bar."""
+    table.setRowCount(len(labels))
     table.setColumnCount(len(columns))
-    table.setVerticalHeaderLabels([_(label) for label in LABELS])
-    table.setHorizontalHeaderLabels([titles[column[1]] for column in columns])
-    for column, (_number, _place, cells, colour) in enumerate(columns):
+    table.setVerticalHeaderLabels([_(label) for label in labels])
+    table.setHorizontalHeaderLabels(list(headings))
+    for column, cells in enumerate(columns):
         for row, text in enumerate(cells):
             item = qt.QTableWidgetItem(text)
             item.setTextAlignment(qt.Qt.AlignCenter)
-            if row == 0:
-                item.setForeground(qt.QBrush(qt.QColor(colour)))
             table.setItem(row, column, item)
-    _fit(table, titled=len(protocols) > 1)
-
-
-def _fit(table: Any, titled: bool) -> None:
-    """As tall as its rows, with room for a scroll bar: the panel itself scrolls up and down."""
     header, line = table.horizontalHeader(), table.fontMetrics().height() + 4
-    header.setVisible(titled)
+    header.setVisible(any(headings))
     header.setFixedHeight(line)
     table.verticalHeader().setMinimumSectionSize(line)
     table.verticalHeader().setDefaultSectionSize(line)
-    table.resizeColumnsToContents()
-    table.setFixedHeight(line * (len(LABELS) + titled + 1))
+    frame = 2 * table.property("frameWidth")
+    table.setFixedHeight(line * (len(labels) + any(headings) + spare_lines) + frame)

@@ -1,20 +1,17 @@
-"""The panel's Protocol section: design, compare, preview and export."""
+"""The panel's Protocol section: design, compare, forecast, preview and export."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from slicer import vtkMRMLScene
-
 from nsht.errors import NSHTError
-from nsht.formats.load_protocol import load_protocol
 from nsht.formats.protocols.catalogue import FORMATS
-from nsht.formats.protocols.protocol_text import BlockChoiceError, ConsoleValueError
-from nsht.formats.save_protocol import named_or_ours, protocol_files
-from nsht.formats.writing.writer import check_writable, write_files
 from nsht.panel.dialogs import Dialogs
+from nsht.panel.live import LiveGlyphs
 from nsht.panel.protocol_figures import show_figures
+from nsht.panel.protocol_files import ask_for_table, export
+from nsht.panel.protocol_forecast import ForecastTable
+from nsht.panel.protocol_window import PreviewWindow
 from nsht.panel.toolkit import _, chosen, fill, load_form, qt, select, silenced
 from nsht.protocols.budget import suggested_baselines, suggested_lmax
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
@@ -22,229 +19,216 @@ from nsht.protocols.protocol import Protocol
 from nsht.protocols.report import scheme_line, size_line
 from nsht.sampling.matching import MOST_SHELLS
 from nsht.sampling.rings import COLATITUDES, RingScheme
-from nsht.scan.scan import Scan
-from nsht.scene.drawing.protocol_preview import ProtocolPreview
 from nsht.scene.nodes.mrml import Observers
+from nsht.scene.nodes.protocol_design import Design, store_design, stored_design
+from nsht.scene.nodes.scans import scan_of
+from nsht.validation.forecast import check_snr, known_snr
 
 CUSTOM = "custom"
 BOXES_IN_A_ROW = 4
+# The widgets that hold a field of the design as it is: field, widget, property, its signal.
+_PLAIN = (
+    ("b_max", "bMax", "value", "valueChanged"),
+    ("repetition_time", "repetitionTime", "value", "valueChanged"),
+    ("minutes", "minutes", "value", "valueChanged"),
+    ("keep_b", "keepB", "checked", "toggled"),
+    ("snr", "snr", "value", "valueChanged"),
+    ("name", "name", "text", "textChanged"),
+)
 
 
 class ProtocolSection:
-    """``protocol`` is what the controls describe, or None while they describe nothing valid."""
+    """Controls change ``design``, which the scene keeps. ``protocol`` is None if it is invalid."""
 
-    def __init__(
-        self, scene: vtkMRMLScene, dialogs: Dialogs, current_scan: Callable[[], Scan | None]
-    ) -> None:
+    def __init__(self, live: LiveGlyphs, dialogs: Dialogs) -> None:
         self.ui = load_form("protocol")
-        self.widget = self.ui.root
+        self.widget, self.design = self.ui.root, Design()
         self.protocol: Protocol | None = None
-        self._compared: Protocol | None = None
-        self._dialogs, self._current_scan = dialogs, current_scan
-        self._preview, self._observers = ProtocolPreview(scene), Observers()
+        self.window: PreviewWindow | None = None
+        self.forecasts = ForecastTable(self.ui.forecast, live.tasks)
+        self._live, self._scene, self._dialogs = live, live.state.scene, dialogs
         self.lmax_boxes = [self._add_lmax_box(number) for number in range(MOST_SHELLS)]
         presets = [(key, _(preset.label)) for key, preset in PRESETS.items()]
         fill(self.ui.preset, [*presets, (CUSTOM, _("Custom"))])
         fill(self.ui.format, [(key, _(entry.label)) for key, entry in FORMATS.items()])
+        self.ui.forecast.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
         self._connect()
-        self._observers.add(scene, scene.StartCloseEvent, self._leave_scene)
-        self._update()
+        self._observers = Observers()
+        for event in (self._scene.EndCloseEvent, self._scene.EndImportEvent):
+            self._observers.add(self._scene, event, self._follow_scene)
+        self._follow_scene()
 
     def cleanup(self) -> None:
         self._observers.clear()
-        self._preview.hide()
+        self.forecasts.close()
+        if self.window:
+            self.window.close()
 
-    def _leave_scene(self) -> None:
-        self.ui.preview.setChecked(False)
-        self._compare(None)
+    def _follow_scene(self) -> None:
+        try:
+            self.design, fault = stored_design(self._scene), ""
+        except NSHTError as error:
+            self.design, fault = Design(), str(error)
+        self._show()
+        if fault:
+            self.ui.summary.setText(fault)
 
     def _add_lmax_box(self, number: int) -> Any:
         box = qt.QComboBox(self.ui.lmaxBoxes)
         box.setToolTip(_("The band-limit of shell {n}, from the inside.").format(n=number + 1))
         fill(box, [(str(lmax), str(lmax)) for lmax in COLATITUDES])
         self.ui.lmaxBoxes.layout().addWidget(box, *divmod(number, BOXES_IN_A_ROW))
-        self._dialogs.connect(box.currentIndexChanged, lambda: self._override(self.ui.suggestLmax))
+        self._dialogs.connect(box.currentIndexChanged, lambda: self._set_lmax(False))
         return box
 
     def _connect(self) -> None:
         ui = self.ui
+        for field, name, holder, signal in _PLAIN:
+            widget = getattr(ui, name)
+            self._dialogs.connect(
+                getattr(widget, signal), partial(self._take, field, widget, holder)
+            )
         for signal, action in (
             (ui.preset.currentIndexChanged, self._use_preset),
-            (ui.bMax.valueChanged, self._update),
-            (ui.shells.valueChanged, self._change_shells),
-            (ui.suggestLmax.toggled, self._update),
-            (ui.baselines.valueChanged, lambda: self._override(ui.suggestBaselines)),
-            (ui.suggestBaselines.toggled, self._update),
-            (ui.repetitionTime.valueChanged, self._update),
+            (ui.shells.valueChanged, self._set_shells),
+            (ui.suggestLmax.toggled, lambda: self._set_lmax(ui.suggestLmax.isChecked())),
+            (ui.baselines.valueChanged, lambda: self._set_b0(False)),
+            (ui.suggestBaselines.toggled, lambda: self._set_b0(ui.suggestBaselines.isChecked())),
+            (ui.format.currentIndexChanged, lambda: self._change(file_format=chosen(ui.format))),
             (ui.propose.clicked, self._propose),
             (ui.openTable.clicked, self._open_table),
             (ui.useScan.clicked, self._use_scan),
-            (ui.forgetTable.clicked, lambda: self._compare(None)),
-            (ui.preview.toggled, self._update),
+            (ui.forgetTable.clicked, lambda: self._change(compared=None)),
+            (ui.snrFromScan.clicked, self._take_snr),
+            (ui.preview.toggled, self._show),
             (ui.save.clicked, self._export),
         ):
             self._dialogs.connect(signal, action)
 
-    def _override(self, suggestion: Any) -> None:
-        with silenced(suggestion):
-            suggestion.setChecked(False)
-        self._update()
+    def _change(self, **changes: Any) -> None:
+        self.design = replace(self.design, **changes)
+        store_design(self._scene, self.design)
+        if changes.keys() - {"name", "minutes", "keep_b", "file_format"}:
+            self._show()
 
-    def _change_shells(self) -> None:
+    def _take(self, field: str, widget: Any, holder: str) -> None:
+        self._change(**{field: widget.property(holder)})
+
+    def _set_shells(self) -> None:
         # Every shell moves to another b-value, so the old band-limits no longer belong to them.
-        with silenced(self.ui.suggestLmax):
-            self.ui.suggestLmax.setChecked(True)
-        self._update()
+        self._change(shells=self.ui.shells.property("value"), lmax=None)
 
-    def _design(self) -> Protocol:
-        ui = self.ui
-        shells = ui.shells.property("value")
-        lmax = [int(chosen(box)) for box in self.lmax_boxes[:shells]]
-        return design_protocol(
-            ui.bMax.property("value"),
-            shells,
-            None if ui.suggestLmax.isChecked() else lmax,
-            baselines=self._fixed_baselines(),
-            repetition_time=ui.repetitionTime.property("value") or None,
-            name=ui.name.property("text").strip(),
-        )
+    def _set_lmax(self, suggest: bool) -> None:
+        boxes = self.lmax_boxes[: self.design.shells]
+        self._change(lmax=None if suggest else tuple(int(chosen(box)) for box in boxes))
 
-    def _fixed_baselines(self) -> int | None:
-        return None if self.ui.suggestBaselines.isChecked() else self.ui.baselines.property("value")
+    def _set_b0(self, suggest: bool) -> None:
+        self._change(baselines=None if suggest else self.ui.baselines.property("value"))
 
-    def _update(self) -> None:
-        ui = self.ui
-        for number, box in enumerate(self.lmax_boxes):
-            box.setVisible(number < ui.shells.property("value"))
+    def _show(self) -> None:
+        ui, design = self.ui, self.design
         try:
-            self.protocol = self._design()
+            self.protocol = design.protocol()
         except NSHTError as error:
             self.protocol = None
             ui.summary.setText(str(error))
-            select(ui.preset, CUSTOM)
-            self._preview.hide()
-        else:
-            self._show_controls(self.protocol)
-            self._show_figures(self.protocol)
+        self._show_controls()
+        protocols, titles = self._show_summary(self.protocol) if self.protocol else ([], [])
+        show_figures(ui.figures, protocols, titles)
+        self.forecasts.show(protocols, titles, design.snr)
         ui.save.setEnabled(self.protocol is not None)
-        ui.figures.setVisible(self.protocol is not None)
-        ui.forgetTable.setEnabled(self._compared is not None)
+        ui.forgetTable.setEnabled(design.compared is not None)
+        if protocols and ui.preview.isChecked():
+            self.window = self.window or PreviewWindow(
+                ui.root, lambda: ui.preview.setChecked(False)
+            )
+            self.window.show(protocols, titles)
+        elif self.window:
+            self.window.hide()
 
-    def _show_controls(self, protocol: Protocol) -> None:
-        ui, scheme = self.ui, _scheme(protocol)
-        with silenced(ui.bMax, ui.shells, ui.baselines):
-            ui.bMax.setValue(int(scheme.b_max))
-            ui.shells.setValue(len(scheme.lmax))
-            ui.baselines.setValue(len(protocol.gradients.baselines))
-        for box, lmax in zip(self.lmax_boxes, scheme.lmax, strict=False):
+    def _show_controls(self) -> None:
+        ui, design, protocol = self.ui, self.design, self.protocol
+        scheme = _scheme(protocol) if protocol else None
+        baselines = len(protocol.gradients.baselines) if protocol else design.baselines or 0
+        for widget, holder, value in (
+            *((getattr(ui, name), at, getattr(design, field)) for field, name, at, _s in _PLAIN),
+            (ui.shells, "value", design.shells),
+            (ui.baselines, "value", baselines),
+            (ui.suggestLmax, "checked", design.lmax is None),
+            (ui.suggestBaselines, "checked", design.baselines is None),
+        ):
+            if (now := widget.property(holder)) != value:
+                with silenced(widget):
+                    widget.setProperty(holder, type(now)(value))
+        for box, lmax in zip(
+            self.lmax_boxes, scheme.lmax if scheme else design.lmax or (), strict=False
+        ):
             select(box, str(lmax))
+        for number, box in enumerate(self.lmax_boxes):
+            box.setVisible(number < design.shells)
         select(ui.preset, next((key for key in PRESETS if PRESETS[key].scheme == scheme), CUSTOM))
+        select(ui.format, design.file_format if design.file_format in FORMATS else "siemens")
 
-    def _show_figures(self, protocol: Protocol) -> None:
+    def _show_summary(self, protocol: Protocol) -> tuple[list[Protocol], list[str]]:
+        """Returns the protocols to show, with their titles."""
         lines = [f"{size_line(protocol)}.", *protocol.warnings]
         protocols, titles = [protocol], [""]
-        if self._compared:
-            other = replace(self._compared, repetition_time=protocol.repetition_time)
+        if self.design.compared:
+            other = replace(self.design.compared, repetition_time=protocol.repetition_time)
             protocols, titles = [other, protocol], [_("Yours"), _("Ring")]
             yours = f"{titles[0]} ({other.name[:40]}): {size_line(other)}. {scheme_line(other)}"
             lines = [yours, *other.warnings, f"{titles[1]}: {lines[0]}", *lines[1:]]
         self.ui.summary.setText("\n".join(lines))
-        show_figures(self.ui.figures, protocols, titles)
-        if self.ui.preview.isChecked():
-            self._preview.show(protocols, titles)
-        else:
-            self._preview.hide()
+        return protocols, titles
 
-    def _adopt(self, protocol: Protocol) -> None:
-        """Set the controls to a scheme, leaving ticked the suggestions that agree with it."""
-        ui = self.ui
-        self._show_controls(protocol)
+    def _adopt(self, protocol: Protocol, **changes: Any) -> None:
+        """Take over a scheme, leaving ticked the suggestions that agree with it."""
         scheme, baselines = _scheme(protocol), len(protocol.gradients.baselines)
-        with silenced(ui.suggestLmax, ui.suggestBaselines):
-            ui.suggestLmax.setChecked(scheme.lmax == suggested_lmax(scheme.b_max, len(scheme.lmax)))
-            ui.suggestBaselines.setChecked(baselines == suggested_baselines(scheme))
-        self._update()
+        shells = len(scheme.lmax)
+        self._change(
+            b_max=scheme.b_max,
+            shells=shells,
+            lmax=None if scheme.lmax == suggested_lmax(scheme.b_max, shells) else scheme.lmax,
+            baselines=None if baselines == suggested_baselines(scheme) else baselines,
+            **changes,
+        )
 
     def _use_preset(self) -> None:
         if (key := chosen(self.ui.preset)) != CUSTOM:
             self._adopt(design_protocol(preset=key))
 
     def _propose(self) -> None:
-        ui = self.ui
-        if not (seconds := ui.repetitionTime.property("value")):
+        design = self.design
+        if not (seconds := design.repetition_time):
             raise NSHTError(_("Set the repetition time first: it is how long one volume takes."))
-        b_max = ui.bMax.property("value") if ui.keepB.isChecked() else None
-        minutes = ui.minutes.property("value")
-        self._adopt(design_protocol(b_max, repetition_time=seconds, minutes=minutes))
-
-    def _use_scan(self) -> None:
-        with self._dialogs.busy():
-            scan = self._current_scan()
-        if scan is None:
-            raise NSHTError(_("Choose a scan at the top of the panel first."))
-        self._compare(Protocol(scan.gradients, _("this scan")))
+        b_max = design.b_max if design.keep_b else None
+        self._adopt(design_protocol(b_max, repetition_time=seconds, minutes=design.minutes))
 
     def _open_table(self) -> None:
-        if path := self._dialogs.open_file(_("Open a gradient table")):
-            self._load(path, None, None)
+        if table := ask_for_table(self._dialogs, self.ui.bMax):
+            self._adopt(ring_counterpart(table), compared=table)
 
-    def _load(self, path: Path, b_max: float | None, count: int | None) -> None:
-        try:
-            self._compare(load_protocol(path, b_max=b_max, count=count))
-        except BlockChoiceError as error:
-            question = _("The file holds several tables. How many directions has yours?")
-            if answer := self._dialogs.choose(question, [str(size) for size in error.counts]):
-                self._load(path, b_max, int(answer))
-        except ConsoleValueError:
-            if answer_b := self._ask_console_b():
-                self._load(path, answer_b, count)
+    def _scan_node(self) -> Any:
+        if (node := self._live.state.node("scan")) is None:
+            raise NSHTError(_("Choose a scan at the top of the panel first."))
+        return node
 
-    def _ask_console_b(self) -> int | None:
-        dialog = qt.QInputDialog(self.widget)
-        dialog.setWindowTitle(_("Console b-value"))
-        dialog.setLabelText(_("The file holds only relative b-values. The console's b, in s/mm²:"))
-        dialog.setIntRange(self.ui.bMax.property("minimum"), self.ui.bMax.property("maximum"))
-        dialog.setIntValue(self.ui.bMax.property("value"))
-        answer = dialog.intValue() if dialog.exec() else None
-        dialog.deleteLater()
-        return answer
+    def _use_scan(self) -> None:
+        node = self._scan_node()
+        scan = scan_of(node)
+        table = Protocol(scan.gradients, node.GetName(), inputs=scan.inputs)
+        self._adopt(ring_counterpart(table), compared=table)
 
-    def _compare(self, protocol: Protocol | None) -> None:
-        self._compared = protocol
-        if protocol is None:
-            self._update()
-        else:
-            self._adopt(ring_counterpart(protocol))
+    def _take_snr(self) -> None:
+        self._scan_node()
+        if not (summary := self._live.viewer.fitting.summary):
+            raise NSHTError(_("The scan's noise is not known yet. Wait for its summary above."))
+        check_snr(snr := known_snr(summary["snr"]))
+        self._change(snr=snr)
 
     def _export(self) -> None:
-        protocol, key = self._design(), chosen(self.ui.format)
-        name = FORMATS[key].file_name
-        # What a vendor's rules forbid is said before the user has picked a place.
-        protocol_files(protocol, name, key)
-        if (path := self._dialogs.save_file(_("Export the protocol"), name)) is None:
-            return
-        files = protocol_files(protocol, path if path.suffix else f"{path}{Path(name).suffix}", key)
-        inputs, ours = self._compared.inputs if self._compared else (), named_or_ours(path)
-        check_writable(files, force=True, inputs=inputs, may_replace=ours)
-        if taken := [file.name for file in files if file != path and file.exists()]:
-            question = _("Replace {names}?").format(names=", ".join(taken))
-            if not self._dialogs.confirm(question):
-                return
-        write_files(files, force=True, inputs=inputs, may_replace=ours)
-        self._report(list(files))
-
-    def _report(self, files: list[Path]) -> None:
-        names = ", ".join(file.name for file in files)
-        text = _("Wrote {names} in {folder}.").format(names=names, folder=files[0].parent)
-        if files[-1].suffix != ".html":
-            self._dialogs.inform(text)
-            return
-        advice = _(
-            "The file has not been run on a scanner: scan a phantom first. "
-            "Open the operator's sheet now?"
-        )
-        if self._dialogs.confirm(f"{text}\n\n{advice}"):
-            qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(files[-1])))
+        inputs = self.design.compared.inputs if self.design.compared else ()
+        export(self._dialogs, self.design.protocol(), chosen(self.ui.format), inputs)
 
 
 def _scheme(designed: Protocol) -> RingScheme:

@@ -67,7 +67,7 @@ def forecast(protocol: Protocol, snr: float, work: Work | None = None) -> Foreca
     lone, crossed = peaks.reshape(2, VOXELS, -1, 3)
     errors = np.where(lone[:, 0].any(axis=1), axis_angles(lone[:, 0], pairs[:, 0]), 90.0)
     near = axis_angles(pairs[:, :, None], crossed[:, None, :2]) < TOLERANCE_DEGREES
-    found = near.any(axis=2).all(axis=1) & (crossed.any(axis=2).sum(axis=1) == 2)
+    found = np.all(near.any(axis=2), axis=1) & (crossed.any(axis=2).sum(axis=1) == 2)
     return Forecast(snr, round(float(np.median(errors)), 2), float(found.mean()))
 
 
