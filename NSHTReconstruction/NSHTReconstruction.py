@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import slicer
+import vtk
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import (
@@ -19,8 +20,11 @@ from slicer.ScriptedLoadableModule import (
 from nsht.arguments import public
 
 if TYPE_CHECKING:
+    from nsht.panel.hooks.file_reader import FileLoader
     from nsht.panel.panel import Panel
     from nsht.reconstruction.settings import Settings
+
+GUIDE_SCHEME = "nsht"
 
 
 class NSHTReconstruction(ScriptedLoadableModule):
@@ -39,12 +43,49 @@ class NSHTReconstruction(ScriptedLoadableModule):
             "<b>Whole volume</b> makes maps to export, and <b>Protocol</b> designs the shortest "
             "gradient table for a scanner. For research use; not a medical device."
         )
+        parent.helpText += f'<p><a href="{GUIDE_SCHEME}:guide">{_("Open the guide")}</a></p>'
         parent.acknowledgementText = _(
             "The ring schemes and their transforms are those of Bates and colleagues; "
             "the extension's README cites the paper."
         )
         slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _resume_saved_glyphs)
         slicer.app.connect("aboutToQuit()", _stop_glyphs)
+        slicer.app.connect("startupCompleted()", _offer_sample)
+        # Whichever module loads first makes this list.
+        if not hasattr(slicer.modules, "dicomPlugins"):
+            slicer.modules.dicomPlugins = {}
+        slicer.modules.dicomPlugins["NSHTDiffusionPlugin"] = _dicom_plugin
+
+
+def _dicom_plugin() -> Any:
+    from nsht.panel.hooks.dicom_plugin import DiffusionPlugin
+
+    return DiffusionPlugin()
+
+
+def _offer_sample() -> None:
+    if not hasattr(slicer.modules, "sampledata"):
+        return
+    import SampleData
+
+    SampleData.SampleDataLogic.registerCustomSampleDataSource(
+        category=_("NSHT Reconstruction"),
+        sampleName=_("Simulated brain"),
+        uris=[],
+        fileNames=[],
+        customDownloader=_load_sample,
+        thumbnailFileName=str(Path(__file__).parent / "Resources/Icons/NSHTSample.png"),
+    )
+
+
+def _load_sample(source: object) -> None:
+    from nsht.panel.hooks.loading import application_dialogs, load_scan_node
+    from nsht.scan.simulated import sample_scan
+    from nsht.scene.nodes.scans import SAMPLE_NAME
+
+    application_dialogs().attempt(
+        lambda: load_scan_node(slicer.mrmlScene, sample_scan, SAMPLE_NAME)
+    )
 
 
 def _resume_saved_glyphs(scene: slicer.vtkMRMLScene, event: str) -> None:
@@ -59,16 +100,64 @@ def _stop_glyphs() -> None:
         host.close_shared_glyphs()
 
 
+class NSHTReconstructionFileReader:
+    """Slicer finds this class by its name, and asks it about each file in Add Data."""
+
+    # Slicer's own readers claim these suffixes at 0.5 to 0.7.
+    CONFIDENCE = 0.9
+    PATTERNS = (
+        "*.nii *.nii.gz *.hdr *.mif *.mif.gz *.mih *.json "
+        "*bval *bvals *bvec *bvecs *bval*.txt *bvec*.txt *bval*.?sv *bvec*.?sv *.b *.grad"
+    )
+
+    def __init__(self, parent: Any) -> None:
+        self.parent = parent
+        self._loader: FileLoader | None = None
+
+    def description(self) -> str:
+        return str(_("Diffusion MRI (NSHT)"))
+
+    def fileType(self) -> str:
+        return "NSHTFile"
+
+    def extensions(self) -> list[str]:
+        return [f"{_('Diffusion MRI')} ({self.PATTERNS})"]
+
+    def canLoadFileConfidence(self, path: str) -> float:
+        if not self.parent.supportedNameFilters(path):
+            return 0.0
+        from nsht.formats.recognise import subject_of
+
+        return self.CONFIDENCE if subject_of(Path(path)) else 0.0
+
+    def load(self, properties: dict[str, Any]) -> bool:
+        from nsht.panel.dialogs import describe
+        from nsht.panel.hooks.file_reader import FileLoader
+        from nsht.panel.slicer_host import shared_glyphs
+
+        self._loader = self._loader or FileLoader(slicer.mrmlScene, shared_glyphs)
+        file, name = Path(properties["fileName"]), properties.get("name", "")
+        try:
+            nodes = self._loader.load(file, name, show=properties.get("show", True))
+        except Exception as error:
+            self.parent.userMessages().AddMessage(vtk.vtkCommand.ErrorEvent, describe(error))
+            return False
+        self.parent.loadedNodes = nodes
+        return True
+
+
 class NSHTReconstructionWidget(ScriptedLoadableModuleWidget):
     panel: Panel | None = None
 
     def setup(self) -> None:
+        from nsht.panel.hooks.help_link import HelpLink
         from nsht.panel.panel import Panel
         from nsht.panel.slicer_host import shared_glyphs
 
         super().setup()
         self.panel = Panel(shared_glyphs())
         self.layout.addWidget(self.panel.ui.root)
+        self._help = HelpLink(GUIDE_SCHEME, self.parent)
 
     def enter(self) -> None:
         if self.panel:
@@ -76,6 +165,7 @@ class NSHTReconstructionWidget(ScriptedLoadableModuleWidget):
 
     def cleanup(self) -> None:
         if self.panel:
+            self._help.close()
             self.panel.cleanup()
             self.panel = None
             _stop_glyphs()

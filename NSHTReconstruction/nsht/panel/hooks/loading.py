@@ -1,0 +1,64 @@
+"""Loading for Slicer's own dialogs, which want their nodes before they go on."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import slicer
+from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLScene
+
+from nsht.errors import CancelledError, MissingPackageError
+from nsht.panel.dialogs import Dialogs
+from nsht.panel.toolkit import IN_SLICER, qt
+from nsht.scan.scan import Scan
+from nsht.scene import actions
+from nsht.scene.jobs.tasks import Task
+from nsht.scene.nodes.names import tell_scans_apart
+from nsht.scene.nodes.scans import add_scan, prepare_scan
+from nsht.scene.nodes.state import SceneState
+
+T = TypeVar("T")
+_TURN_SECONDS = 0.03
+
+
+def application_dialogs() -> Dialogs:
+    return Dialogs(slicer.util.mainWindow() if IN_SLICER else None)
+
+
+def wait_for(work: Callable[[], T]) -> T:
+    """Run ``work`` on a thread while the windows keep redrawing. A missing package is offered.
+
+    Clicks wait meanwhile, since the caller is in the middle of loading.
+    """
+
+    def run() -> T:
+        task = Task("", lambda _: work(), "scan", stoppable=False)
+        with application_dialogs().busy():
+            while not task.wait(_TURN_SECONDS):
+                qt.QApplication.processEvents(qt.QEventLoop.ExcludeUserInputEvents)
+        return task.result()
+
+    try:
+        return run()
+    except MissingPackageError as error:
+        answers: list[T] = []
+        application_dialogs().attempt(lambda: answers.append(run()))
+        if not answers:
+            raise CancelledError(error.message) from error
+        return answers[0]
+
+
+def load_scan_node(
+    scene: vtkMRMLScene,
+    read: Callable[[], Scan],
+    name: str,
+    path: Path | None = None,
+    *,
+    show: bool = True,
+) -> vtkMRMLDiffusionWeightedVolumeNode:
+    """Add a scan, and make it the one in the views and the panel."""
+    node = add_scan(scene, wait_for(lambda: prepare_scan(read())), name, path)
+    tell_scans_apart(scene)
+    if show:
+        actions.choose_scan(SceneState(scene), node)
+    return node
