@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import map_coordinates
 
 import nsht
 from nsht import Region
 from nsht.reconstruction.outputs import peaks_of
 from nsht.tracts.rules import ALGORITHMS
+from nsht.tracts.streamlines import moved
 
 ON_RING, ON_BAR = Region.point((19.3, 5.2, 0), 1.5), Region.point((14, 14, 10), 1.5)
 CROSSING = Region.point((14, 14, 0), 1.5)
@@ -74,7 +76,9 @@ def test_streamlines_end_in_a_voxel_with_fibres(ring_and_bar):
         )
         in_fibres = tracts.sampled(fod[..., 0], ring_and_bar.affine) > 0.01
         assert in_fibres[tracts.offsets[:-1]].all() and in_fibres[tracts.offsets[1:] - 1].all()
-        assert in_fibres.mean() > 0.98
+        # Between its ends it may graze the steps of an oblique bundle's surface, but not leave it.
+        voxels = moved(tracts.points, np.linalg.inv(ring_and_bar.affine))
+        assert map_coordinates(1.0 * (fod[..., 0] > 0.01), voxels, order=1).min() > 0.1
 
 
 def test_peaks_alone_are_enough_unless_directions_are_drawn(ring_and_bar):
