@@ -12,7 +12,7 @@ from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.nodes.mrml import to_matrix
 from nsht.scene.nodes.scans import add_scan
-from nsht.scene.nodes.volumes import blank_image, set_image, voxels_of
+from nsht.scene.nodes.volumes import add_volume, blank_image, set_image, voxels_of
 from nsht.simulation.mixture import fibre_signal
 
 FIBRE = np.array([0.48, -0.6, 0.64])
@@ -29,10 +29,10 @@ def rigid(degrees, shift=(0, 0, 0)):
 TILTED = rigid((20, -15, 25), (5, -8, 3)) @ np.diag([-2.0, 2, 2, 1])
 
 
-def fibre_scan(shape=(7, 7, 7), affine=TILTED):
-    """``FIBRE`` in every voxel, without noise."""
+def fibre_scan(shape=(7, 7, 7), affine=TILTED, fibre=FIBRE):
+    """One fibre in every voxel, without noise."""
     table = RingScheme(4000, (8,)).table(baselines=1)
-    signal = 1000 * fibre_signal(table, FIBRE[None, None])[:, 0]
+    signal = 1000 * fibre_signal(table, fibre[None, None])[:, 0]
     return Scan(np.tile(signal.astype(np.float32), (*shape, 1)), affine, table)
 
 
@@ -47,6 +47,12 @@ def show(window, scan=None, settings=PLAIN):
 def blank_volume(node, shape, dtype, affine):
     set_image(node, blank_image(shape, dtype), affine)
     return voxels_of(node)
+
+
+def add_t1(scene):
+    t1 = slicer.vtkMRMLScalarVolumeNode()
+    blank_volume(t1, (20, 20, 20, 1), np.int16, np.eye(4))[:] = 7
+    return add_volume(scene, t1, "T1")
 
 
 def pick(combo, key):

@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -159,9 +160,11 @@ class User:
                 listing.item(row).setSelected(row in answer)
             dialog.accept()
         else:
-            if isinstance(answer, list):
-                dialog.setDirectory(str(answer[0].parent))
-                answer = " ".join(f'"{path.name}"' for path in answer)
+            # Without the focus, Qt cuts a typed path down to a name in the folder that it shows.
+            if dialog.fileMode() == QFileDialog.ExistingFiles:
+                paths = list(map(Path, answer if isinstance(answer, list) else [answer]))
+                dialog.setDirectory(str(paths[0].parent))
+                answer = " ".join(f'"{path.name}"' for path in paths)
             dialog.findChild(QLineEdit, "fileNameEdit").setText(str(answer))
             # Accepting may ask about replacing a file, which this timer must be free to answer.
             self._accepting = dialog

@@ -16,7 +16,7 @@ from gui_scans import (
     FIBRE,
     PLAIN,
     TILTED,
-    blank_volume,
+    add_t1,
     drawn,
     fibre_scan,
     glyph_count,
@@ -35,7 +35,6 @@ from nsht.scene.drawing import framing
 from nsht.scene.nodes.grids import carry
 from nsht.scene.nodes.mrml import to_array, to_matrix
 from nsht.scene.nodes.slices import background
-from nsht.scene.nodes.volumes import add_volume
 from nsht.simulation.phantom import make_phantom
 
 
@@ -171,9 +170,7 @@ def test_appearance(window):
 
 def test_glyphs_stay_over_another_volume(window):
     show(window)
-    before, t1 = drawn(window), slicer.vtkMRMLScalarVolumeNode()
-    blank_volume(t1, (20, 20, 20, 1), np.int16, np.eye(4))[:] = 7
-    add_volume(window.scene, t1, "T1")
+    before, t1 = drawn(window), add_t1(window.scene)
     pick(window.panel.ui.backgroundSelector, t1.GetID())
     window.live.settle()
     assert background(window.scene) is t1

@@ -8,11 +8,11 @@ from gui_support import need_slicer_core
 # ruff: noqa: E402
 need_slicer_core()
 
-from gui_scans import drawn
+from gui_scans import captions, drawn
 from nsht.formats.load_scan import load_scan
+from nsht.scene import actions
 from nsht.scene.nodes.results import result_of
 from nsht.scene.nodes.scans import scan_of
-from nsht.scene.nodes.slices import background
 
 
 def test_it_opens_whole_with_its_glyphs(window, released, scans):
@@ -27,7 +27,10 @@ def test_it_opens_whole_with_its_glyphs(window, released, scans):
     expected = load_scan(scans / "nrrd_variants/crop.nii.gz")
     np.testing.assert_array_equal(scan_of(live.state.node("scan")).data, expected.data)
 
-    result = result_of(background(window.scene))
+    assert not window.panel.ui.correct.isChecked()
+    assert captions(window)["Red"] == "Fibres of crop, not corrected"
+    assert window.panel.ui.exportResult.isEnabled()
+    result = result_of(actions.shown_result(live.state))
     assert set(result) == {"odf", "gfa", "peaks", "colour", "baseline"}
     live.state.change_display(kind="odf")
     live.settle()

@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gui_support import need_slicer_core
@@ -7,10 +7,14 @@ from gui_support import need_slicer_core
 # ruff: noqa: E402
 need_slicer_core()
 
+import itertools
+
+import pytest
+
 from gui_scans import rigid
 from nsht.reconstruction.field import RememberedLookup
 from nsht.scene.nodes.grids import carry, grid_corners
-from nsht.scene.regions.kinds import Box, Everywhere
+from nsht.scene.regions.kinds import Box, Everywhere, Labelled
 from nsht.scene.regions.sites import Grid
 
 turns = st.tuples(*[st.floats(-180, 180)] * 3)
@@ -69,3 +73,45 @@ def test_the_memo_computes_each_voxel_once():
     for voxels in np.random.default_rng(0).integers(9, size=(8, 200, 3)):
         np.testing.assert_array_equal(memo(voxels), 2 * voxels)
     assert len(asked) == len(set(asked))
+
+
+sides = st.tuples(*[st.floats(0.3, 6) | st.sampled_from([1.75, 2.0, 2.5])] * 3)
+
+
+@example((1.75, 1.75, 2.5), (0, 0, 0), (0, 0, 0), "slice", 1111, (128, 128, 60))
+@given(
+    sides,
+    turns,
+    turns | st.just((0, 0, 0)),
+    st.sampled_from(["box", "slice", "segment"]),
+    st.integers(3, 1500),
+    st.tuples(*[st.integers(1, 70)] * 3),
+)
+def test_thinning_ends_within_the_limit(voxel, of_scan, of_slices, kind, limit, shape):
+    affine = rigid(of_scan) @ np.diag([*voxel, 1])
+    middle, mask = carry(affine, np.array(shape) // 2), np.ones(shape, bool)
+    region = {
+        "slice": Everywhere(grid_corners(affine, shape)),
+        "box": Box(rigid(of_slices, middle), np.array([60.0, 25, 90])),
+        "segment": Labelled(rigid(of_slices, middle - 20), np.ones((40, 9, 50), bool)),
+    }[kind]
+    calls = itertools.count()
+
+    class Counted(Grid):
+        def on_slice(self, *arguments):
+            assert next(calls) < 600, "The thinning does not end"
+            return super().on_slice(*arguments)
+
+    grid, pose = Counted(affine, mask, region), rigid(of_scan, middle) @ rigid(of_slices)
+    planes = [pose @ rigid(turn) for turn in ((0, 0, 0), (90, 0, 0), (0, 90, 0))]
+    everything = sum(len(grid.on_slice(plane, 10**6).voxels) for plane in planes)
+    count = sum(len(sites.voxels) for sites in grid.on_slices(planes, limit))
+    assert count == everything if everything <= limit else count <= limit
+    assert kind != "slice" or count >= min(everything, limit) // 12
+    assert len(grid.in_volume(limit).voxels) <= limit
+
+
+def test_glyphs_across_thick_slices_spread_out_until_the_user_zooms_in():
+    grid, side = whole((60, 30, 15), np.diag([0.9, 0.9, 5, 1])), rigid((90, 0, 0), (0, 9, 0))
+    assert grid.on_slice(side, 999, ample=6).spacing == pytest.approx(3.6)
+    assert grid.on_slice(side, 999, ample=0.8).spacing == pytest.approx(0.9)

@@ -7,6 +7,8 @@ from gui_support import need_slicer_core
 # ruff: noqa: E402
 need_slicer_core()
 
+import json
+
 import numpy as np
 
 from nsht.errors import NSHTError
@@ -46,6 +48,14 @@ def test_unreadable_choices_are_refused_and_kept_until_a_change(scene, text, wor
     assert state.parameters.GetParameter("choices") == text
     state.change_display(scale=2.0)
     assert state.check().display.scale == 2
+
+
+def test_a_scene_of_format_1_is_not_corrected_behind_its_users_back(scene):
+    state = SceneState(scene)
+    state.change()
+    stored = {"settings": {"lambda_angular": "auto"}, "comparison": None, "display": {}}
+    state.parameters.SetParameter("choices", json.dumps({"format_version": 1, **stored}))
+    assert state.check().settings.corrections == Settings(lambda_angular=0).corrections
 
 
 def test_looking_adds_no_node_and_closing_resets(scene):

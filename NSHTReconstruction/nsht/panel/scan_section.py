@@ -70,7 +70,7 @@ class ScanSection(Section):
         if all(path.suffix.lower() == ".dcm" for path in paths):
             paths = paths[:1]
         question = _("Join these into one scan? They must be of one person, in one visit.")
-        names = "\n".join(path.name for path in paths[:12])
+        names = "\n".join(map(str, paths[:12]))
         if len(paths) == 1 or (paths and self.dialogs.confirm(f"{question}\n\n{names}")):
             self._open(paths)
 

@@ -30,7 +30,7 @@ def caption_of(
         lines[0] += ", not corrected"
     if len(placed) > 1:
         lines.append(f"{2 if view.GetLayoutName() in TWINS else 1}. {_setting(report)}")
-    return Caption("\n".join([*lines, waiting]), bool(waiting), colour_key)
+    return Caption("\n".join([*lines, waiting]).rstrip(), bool(waiting), colour_key)
 
 
 def withheld_caption(source: vtkMRMLVolumeNode, strangers: list[vtkMRMLVolumeNode]) -> Caption:
