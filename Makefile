@@ -36,6 +36,7 @@ bench: .venv/test
 	$(BIN)/python Testing/benchmarks/peers.py
 	$(BIN)/python Testing/benchmarks/scaling.py
 	$(BIN)/python Testing/benchmarks/glyphs.py
+	$(BIN)/python Testing/benchmarks/freezes.py
 
 .venv/run: pyproject.toml
 	$(PYTHON) -c "import ensurepip" 2>/dev/null || sh .ci/install-debian python3 python3-venv

@@ -20,6 +20,8 @@ from nsht.formats.load_scan import load_scan
 from nsht.panel.toolkit import select
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings
+from nsht.scene import actions
+from nsht.scene.nodes.scan_corrections import SWITCHES, corrections_in
 from nsht.work import Work
 
 SCANS = [
@@ -50,7 +52,12 @@ def open_file(window, user, *answers):
 
 
 @pytest.mark.parametrize("name", SCANS)
-def test_every_scan_gives_the_command_lines_odfs(window, user, scans, name):
+def test_every_scan_gives_the_command_lines_odfs(window, user, scans, name, monkeypatch):
+    settings = Settings()
+    if not name.startswith(("mrtrix", "nrrd", "small", "slicer")):
+        # Correcting each whole head twice would take minutes.
+        settings = Settings(**dict.fromkeys(SWITCHES, "off"))
+        monkeypatch.setattr(actions, "corrections_of", lambda scan: corrections_in(settings))
     path = scans / name if "/" in name else get_fnames(name=name)[0]
     ui = window.panel.ui
     open_file(window, user, path)
@@ -61,8 +68,8 @@ def test_every_scan_gives_the_command_lines_odfs(window, user, scans, name):
     assert "Noise level" in ui.details.text()
     assert "--" not in ui.warnings.text() + ui.corrections.text() + ui.fitWarnings.text()
     assert ui.fixTable.isHidden() != ("flipped" in name)
-    corrected = apply_corrections(Calibration(load_scan(path)), Settings().corrections, Work())
-    model = Model(corrected, Settings())
+    corrected = apply_corrections(Calibration(load_scan(path)), settings.corrections, Work())
+    model = Model(corrected, settings)
     voxels = np.argwhere(model.mask)[:: max(1, model.mask.sum() // 50)]
     found = window.live.viewer.placed[0].coefficients(voxels).T
     np.testing.assert_allclose(found, model.fit(voxels, ["odf"])["odf"], atol=2e-4)

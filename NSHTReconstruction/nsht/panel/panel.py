@@ -32,11 +32,11 @@ class Panel:
 
     def __init__(self, live: LiveGlyphs) -> None:
         self.ui, self._live = load_form("panel"), live
-        self._dialogs = Dialogs(self.ui.root)
-        self.sections = {kind: kind(self.ui, live, self._dialogs) for kind in SECTIONS}
-        live.tasks.attempt = self._dialogs.attempt
+        self.dialogs = Dialogs(self.ui.root)
+        self.sections = {kind: kind(self.ui, live, self.dialogs) for kind in SECTIONS}
+        live.tasks.attempt = self.dialogs.attempt
         self.protocol: ProtocolSection | None = None
-        self._dialogs.connect(self.ui.protocolSection.contentsCollapsed, self._add_protocol)
+        self.dialogs.connect(self.ui.protocolSection.contentsCollapsed, self._add_protocol)
         live.listeners.append(self._refresh)
         self._refresh()
 
@@ -45,7 +45,7 @@ class Panel:
         state = self._live.state
         scans = nodes_of(state.scene, "vtkMRMLDiffusionWeightedVolumeNode")
         if len(scans) == 1 and not state.node("scan") and not state.node("coefficients"):
-            self._dialogs.attempt(lambda: actions.choose_scan(state, scans[0]))
+            self.dialogs.attempt(lambda: actions.choose_scan(state, scans[0]))
 
     def cleanup(self) -> None:
         if self._refresh in self._live.listeners:
@@ -59,7 +59,7 @@ class Panel:
     def _add_protocol(self) -> None:
         """Built when first unfolded, since most visits never need it."""
         if self.protocol is None:
-            self.protocol = ProtocolSection(self._live, self._dialogs)
+            self.protocol = ProtocolSection(self._live, self.dialogs)
             self.ui.protocolSection.layout().addWidget(self.protocol.widget)
 
     def _refresh(self) -> None:
