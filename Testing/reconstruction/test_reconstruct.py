@@ -14,6 +14,7 @@ import nsht
 from nsht import GradientTable, NSHTError, Scan, Settings, reconstruct
 from nsht.bases.harmonics import sh_matrix
 from nsht.calibration.calibration import Calibration
+from nsht.corrections.chain import apply_corrections
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.sampling.directions import axis_angles
@@ -21,6 +22,7 @@ from nsht.sampling.rings import RingScheme
 from nsht.sampling.sphere import spiral
 from nsht.simulation.phantom import Tissue, make_phantom
 from nsht.transforms.nsht import nsht as plain_nsht
+from nsht.work import Work
 
 
 def shells(*pairs):
@@ -74,7 +76,8 @@ def test_every_scheme_finds_the_phantoms_fibres_and_a_region_equals_the_whole(na
     assert np.median(result["fod"][single][:, 0]) * np.sqrt(4 * np.pi) == pytest.approx(1, abs=0.2)
 
     voxels = np.argwhere(np.ones(scan.shape))[5::7]
-    for output, values in Model(Calibration(replace(scan)), settings).fit(voxels, OUTPUTS).items():
+    corrected = apply_corrections(Calibration(replace(scan)), settings.corrections, Work())
+    for output, values in Model(corrected, settings).fit(voxels, OUTPUTS).items():
         whole = result[output][tuple(voxels.T)]
         np.testing.assert_allclose(values, whole, atol=1e-3 * np.abs(whole).max())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,9 +11,10 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.calibration.learning import Visibility, learn_prior, learn_response, learn_visibility
 from nsht.calibration.mask import brain_mask
+from nsht.calibration.noise_kind import has_negatives, is_real_valued
 from nsht.calibration.noise_level import NoiseLevel, estimate_noise
 from nsht.calibration.plan import Plan, make_plan
-from nsht.calibration.sigma import Sigma
+from nsht.calibration.sigma import ASSUMED_SNR, NoiseChoices, Sigma
 from nsht.calibration.survey import Survey, survey
 from nsht.calibration.table_check import TableFix, check_table
 from nsht.noise.denoise import Denoiser
@@ -40,11 +42,18 @@ class Calibration:
     def __init__(self, scan: Scan) -> None:
         self.scan = scan.arranged()
         self.corrections: dict[str, Any] | None = None
+        self._pooled_noise: Sigma | None = None
         self._remembered: dict[Hashable, Any] = {}
 
     def of(self, scan: Scan) -> "Calibration":
         """This calibration if ``scan`` is its own, else a new one."""
         return self if scan is self.scan else Calibration(scan)
+
+    def pooled(self, scan: Scan, noise: Sigma) -> "Calibration":
+        """The calibration of this scan after pooling, which keeps its mask and has ``noise``."""
+        after = Calibration(scan)
+        after.automatic_mask, after._pooled_noise = self.automatic_mask, noise
+        return after
 
     def recording(self, corrections: dict[str, Any]) -> "Calibration":
         """A twin with this record, which keeps what has been learned so far."""
@@ -64,8 +73,10 @@ class Calibration:
     @cached_property
     def mask(self) -> Array:
         """The scan's own mask, or else the automatic one; (i, j, k) bool."""
-        if self.scan.mask is not None:
-            return np.asarray(self.scan.mask) > 0
+        return self.automatic_mask if self.scan.mask is None else np.asarray(self.scan.mask) > 0
+
+    @cached_property
+    def automatic_mask(self) -> Array:
         return brain_mask(self.baseline, self.survey, self.scan.voxel_size)
 
     @cached_property
@@ -85,39 +96,58 @@ class Calibration:
             lambda: make_plan(self.scan.gradients, method, lmax, shells),
         )
 
-    def noise_level(self, coils: int) -> NoiseLevel:
-        """What the voxels say of their noise, whatever the user gave."""
-        return self._once(("noise", coils), lambda: estimate_noise(self.scan, self.survey, coils))
+    def sigma(self, choices: NoiseChoices = NoiseChoices()) -> Sigma:  # noqa: B008
+        """The noise to work with: the level given, the scan's noise map, or the estimate.
 
-    def sigma(self, given: float | str, coils: int) -> Sigma:
-        """The level to work with: the number ``given``, the scan's noise map, or the estimate."""
-        if not isinstance(given, str):
-            return Sigma(given, "given")
-        if (image := self.scan.sigma_map) is not None:
-            return self._once("noise map", lambda: Sigma.from_map(image, self.survey))
-        return Sigma.from_estimate(self.noise_level(coils), self.survey)
+        A pooled scan knows its own, which was settled by the choices that it was pooled with.
+        """
+        if self._pooled_noise:
+            return self._pooled_noise
+        real = self._real_valued if choices.noise == "auto" else choices.noise == "gaussian"
+        coils = 0 if real else choices.coils
+        level = self._noise_level(coils, choices.automatic)
+        if not isinstance(choices.sigma, str):
+            sigma = Sigma(choices.sigma, "given")
+        elif (image := self.scan.sigma_map) is not None:
+            sigma = self._once("noise map", lambda: Sigma.from_map(image, self.survey))
+        else:
+            sigma = Sigma(level.sigma or self.survey.typical_baseline / ASSUMED_SNR, level.source)
+        return replace(
+            sigma, coils=coils, suggested=level.sigma, already_denoised=level.already_denoised
+        )
 
-    def prior(self, plan: Plan, sigma: Sigma, coils: int) -> PriorEstimator:
+    def _noise_level(self, coils: int, automatic: bool) -> NoiseLevel:
         return self._once(
-            ("prior", plan, sigma, coils),
-            lambda: learn_prior(plan, coils, *self._tissue(plan, sigma)),
+            ("noise", coils, automatic),
+            lambda: estimate_noise(self.scan, self.survey, coils, automatic),
+        )
+
+    @cached_property
+    def _real_valued(self) -> bool:
+        if not has_negatives(self.scan, self.survey):
+            return False
+        sigma = self._noise_level(0, True).sigma
+        return sigma is not None and is_real_valued(self.scan, self.survey, sigma)
+
+    def prior(self, plan: Plan, sigma: Sigma) -> PriorEstimator:
+        return self._once(
+            ("prior", plan, sigma),
+            lambda: learn_prior(plan, sigma.coils, *self._tissue(plan, sigma)),
         )
 
     def response(
-        self, plan: Plan, sigma: Sigma, coils: int, denoiser: Denoiser | None, lmax: int
+        self, plan: Plan, sigma: Sigma, denoiser: Denoiser | None, lmax: int
     ) -> Array | None:
         """One fibre's zonal coefficients (shells, even degrees), or None if there are no fibres."""
-        prior = self.prior(plan, sigma, coils)
+        prior = self.prior(plan, sigma)
         return self._once(
             ("response", prior, denoiser, lmax),
             lambda: learn_response(plan, prior, denoiser, lmax, *self._tissue(plan, sigma)),
         )
 
-    def visibility(
-        self, plan: Plan, sigma: Sigma, coils: int, denoiser: Denoiser | None
-    ) -> Visibility | None:
+    def visibility(self, plan: Plan, sigma: Sigma, denoiser: Denoiser | None) -> Visibility | None:
         """How much of the tissue shows a direction under the automatic λ."""
-        prior = self.prior(plan, sigma, coils)
+        prior = self.prior(plan, sigma)
         return self._once(
             ("visibility", prior, denoiser),
             lambda: learn_visibility(prior, denoiser, *self._tissue(plan, sigma)),

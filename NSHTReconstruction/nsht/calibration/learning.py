@@ -29,7 +29,7 @@ _MOST_GAIN_SIGMAS = 3
 
 def learn_prior(plan: Plan, coils: int, values: Array, noise: Array) -> PriorEstimator:
     """The estimator whose tissue has this scan's speed of diffusion, and its mix of classes."""
-    scale = diffusion_scale(plan.layout, values, (2 * coils - 1) * noise**2, noise)
+    scale = diffusion_scale(plan.layout, values, max(2 * coils - 1, 0) * noise**2, noise)
     components = components_of(plan.layout, plan.prior_limits, scale)
     few = np.s_[..., :: 1 + len(noise) // _MOST_FOR_CLASSES]
     return PriorEstimator(plan.layout, components, coils, values[few], noise[few])

@@ -1,11 +1,11 @@
 """The noise level that a run works with."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.calibration.noise_level import NoiseLevel
 from nsht.calibration.survey import Survey
 from nsht.errors import NSHTError
 
@@ -17,6 +17,19 @@ _MOST_DISAGREEMENT = 2.5
 _LOWEST, _HIGHEST = 1e-5, 1e3
 
 
+class NoiseChoices(NamedTuple):
+    """What a user has said of the noise, as the fields of ``Settings`` with these names.
+
+    ``automatic`` is whether the λ is. With any other, the scan is taken as it is: as adult brain,
+    and as not yet denoised.
+    """
+
+    sigma: float | str = "auto"
+    coils: int = 1
+    noise: str = "auto"
+    automatic: bool = True
+
+
 @dataclass(frozen=True)
 class Sigma:
     """The standard deviation of the noise in each coil's real and imaginary part.
@@ -24,16 +37,20 @@ class Sigma:
     Attributes:
         value: In intensity units: the median, for a map; a mere assumption, if unknown.
         source: Where it came from, as reports give it.
-        by_voxel: A level for each voxel number, if the noise is uneven.
+        coils: Those summed in a magnitude: 1 for Rician noise, 0 for real values with no floor.
+        by_voxel: A level for each voxel number, if the noise is uneven or has been pooled.
+        already_denoised: Whether another program has removed most of this noise.
+        suggested: The level that the scan itself suggests, if any.
+        share_left: The typical share of ``value`` that is left after pooling.
     """
 
     value: float
     source: str
+    coils: int = 1
     by_voxel: Array | None = field(default=None, compare=False, repr=False)
-
-    @classmethod
-    def from_estimate(cls, level: NoiseLevel, survey: Survey) -> "Sigma":
-        return cls(level.sigma or survey.typical_baseline / ASSUMED_SNR, level.source)
+    already_denoised: bool = False
+    suggested: float | None = None
+    share_left: float = 1.0
 
     @classmethod
     def from_map(cls, image: Array, survey: Survey) -> "Sigma":
@@ -46,21 +63,26 @@ class Sigma:
             )
         median = float(np.median(values[tissue[valid[tissue]] if valid[tissue].any() else valid]))
         values[~valid] = median
-        return cls(median, "noise map", values)
+        return cls(median, "noise map", by_voxel=values)
 
     @property
     def known(self) -> bool:
         return self.source != "unknown"
 
+    @property
+    def kind(self) -> str:
+        """As ``Settings.noise`` names it."""
+        return "rician" if self.coils else "gaussian"
+
     def snr(self, survey: Survey) -> float | None:
         """Of tissue's typical baseline, to one decimal."""
         return round(survey.typical_baseline / self.value, 1) if self.known else None
 
-    def doubts(self, estimate: NoiseLevel) -> list[str]:
+    def doubts(self) -> list[str]:
         """Warnings about this level, given what the scan itself suggests."""
         if not self.known:
             return ["The noise level σ could not be estimated. Give σ if you know it."]
-        found = estimate.sigma
+        found = self.suggested
         if found and not 1 / _MOST_DISAGREEMENT < self.value / found < _MOST_DISAGREEMENT:
             return [
                 f"σ was given as {self.value:.4g}, but the scan suggests {found:.4g}. "

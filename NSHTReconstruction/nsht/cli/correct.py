@@ -20,6 +20,7 @@ def _switch(name: str, meaning: str) -> Callable[[Command], Command]:
 )
 @_switch("--align", "Correct motion, eddy currents and lost slices.  [default: on]")
 @_switch("--repair", "Correct bad volumes, gains and drift.  [default: on]")
+@_switch("--neighbours", "Lower the noise by pooling nearby voxels.  [default: off]")
 @exclude_option
 @threads_option
 @force_option
@@ -29,6 +30,7 @@ def command(
     output: Path,
     align: str,
     repair: str,
+    neighbours: str,
     exclude_volumes: tuple[int, ...] | None,
     threads: int | None,
     force: bool,
@@ -45,6 +47,7 @@ def command(
             scan,
             align=align != "off",
             repair=repair != "off",
+            neighbours=neighbours == "on",
             exclude_volumes=exclude_volumes or (),
             threads=threads,
             progress=progress,

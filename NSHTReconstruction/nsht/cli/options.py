@@ -10,7 +10,7 @@ import click
 
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
-from nsht.reconstruction.settings import METHODS, SWITCHES, Settings
+from nsht.reconstruction.settings import METHODS, NOISES, SWITCHES, Settings
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _DEFAULTS = Settings()
@@ -66,6 +66,13 @@ _RECONSTRUCTION_OPTIONS = (
         show_default=True,
         help="Correct bad volumes, gains and drift. auto: with --lambda auto or --align on.",
     ),
+    click.option(
+        "--neighbours",
+        type=click.Choice(SWITCHES),
+        default=_DEFAULTS.neighbours,
+        show_default=True,
+        help="Pool the evidence of nearby voxels. auto: only with --lambda auto.",
+    ),
     exclude_option,
     click.option(
         "--method",
@@ -111,6 +118,13 @@ _RECONSTRUCTION_OPTIONS = (
         help="Noise level in the scan's units, a map of it, estimated, or updated per voxel.",
     ),
     coils_option,
+    click.option(
+        "--noise",
+        type=click.Choice(NOISES),
+        default=_DEFAULTS.noise,
+        show_default=True,
+        help="rician: magnitudes, with a noise floor. gaussian: real values, with none.",
+    ),
     click.option(
         "--mask",
         default=_DEFAULTS.mask,

@@ -10,6 +10,7 @@ import numpy as np
 from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.calibration.calibration import Calibration
+from nsht.calibration.sigma import NoiseChoices
 from nsht.corrections.chain import Choices, apply_corrections, volume_numbers
 from nsht.errors import NSHTError
 from nsht.sampling.gradients import GradientTable
@@ -23,6 +24,7 @@ def correct(
     *,
     align: bool = True,
     repair: bool = True,
+    neighbours: bool = False,
     exclude_volumes: Iterable[int] = (),
     threads: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -34,6 +36,8 @@ def correct(
         scan: It is not changed.
         align: Undo motion and eddy currents, and replace lost slices.
         repair: Do without blank, dark and mislabelled volumes, and even out gains and drift.
+        neighbours: Also pool neighbouring voxels, which lowers the noise and its floor. It is off
+            unless asked for, since most programs expect noise that is independent and even.
         exclude_volumes: Volumes not to use, counted from 0.
         threads, progress, cancel: As for ``reconstruct``.
 
@@ -43,10 +47,15 @@ def correct(
         And the record, as a report has it under "corrections", whose "kept" lists the original
         number of each volume that remains.
     """
-    for name, switch in (("align", align), ("repair", repair)):
+    for name, switch in (("align", align), ("repair", repair), ("neighbours", neighbours)):
         if switch not in (True, False):
             raise NSHTError(f"{name} must be True or False, not {switch!r}.")
-    choices = Choices(exclude_volumes=volume_numbers(exclude_volumes), repair=repair, align=align)
+    choices = Choices(
+        exclude_volumes=volume_numbers(exclude_volumes),
+        repair=repair,
+        align=align,
+        neighbours=NoiseChoices() if neighbours else None,
+    )
     with working(threads, progress, cancel) as work:
         given = Calibration(scan)
         corrected = apply_corrections(given, choices, work)

@@ -7,6 +7,11 @@ from nsht.messages import Message, Remedy, counted
 
 Record = dict[str, Any]
 _MOST_NAMED = 8
+_NOT_POOLED = {
+    "too small": "the scan has too few voxels",
+    "no noise level": "the noise level is not known",
+    "unrelated": "they are unrelated",
+}
 
 
 def correction_lines(record: Record | None) -> list[str]:
@@ -20,7 +25,18 @@ def correction_lines(record: Record | None) -> list[str]:
         repaired = "Repaired: nothing; the volumes are used as they are"
     else:
         repaired = "Repaired: nothing needed it"
-    return [_movement(record["alignment"]), repaired]
+    return [_movement(record["alignment"]), repaired, _neighbours(record.get("neighbours"))]
+
+
+def _neighbours(pooling: Record | None) -> str:
+    if pooling is None:
+        return Message("Neighbours: not pooled. To pool them, ", Remedy("neighbours", "on"))
+    if pooling["outcome"] != "pooled":
+        return f"Neighbours: not pooled, since {_NOT_POOLED[pooling['outcome']]}"
+    return (
+        f"Neighbours: pooled in {pooling['share']:.0%} of the tissue, leaving about "
+        f"{pooling['noise_left']:.0%} of the noise"
+    )
 
 
 def _movement(alignment: Record | None) -> str:

@@ -1,6 +1,7 @@
 """Estimates of sigma, the noise in each real channel, in the units of the samples given.
 
-Each returns None where its evidence is missing. ``coils`` is 1 for Rician noise.
+Each returns None where its evidence is missing. ``coils`` is 1 for Rician noise, more for a sum of
+squares, and 0 for real values, which have no floor.
 """
 
 import numpy as np
@@ -61,6 +62,8 @@ def sigma_from_background(samples: Array, coils: int) -> float | None:
 
     Air that the scanner has blanked or smoothed gives None.
     """
+    if not coils:
+        return sigma_from_repeats(samples[:, samples.any(axis=0)], 0) if samples.size else None
     if samples.size < 10 * _FEWEST_VALUES or np.mean(samples <= 0) > _MOST_BLANK:
         return None
     freedom = 2 * coils * len(samples)

@@ -63,7 +63,7 @@ class PriorEstimator:
     Args:
         layout: The shells and their directions.
         components: The tissue prior on those samples.
-        coils: 1 for Rician noise, else the number of coils in a sum of squares.
+        coils: 1 for Rician noise, more for a sum of squares, 0 for real values.
         attenuation: (samples, voxels) S/S0 of the voxels that the prior is learned from.
         noise: (voxels,) their sigma/S0.
     """
@@ -106,7 +106,7 @@ class PriorEstimator:
         self._expected_share, bvals = 1.0, self.scale * layout.shell_bvals
         if layout.radial:
             few = np.s_[..., :: 1 + len(noise) // _VOXELS_FOR_DECAYS]
-            fit = self._fit(attenuation[few], noise[few], Denoiser(coils))
+            fit = self._fit(attenuation[few], noise[few], Denoiser(coils) if coils else None)
             self._decay = DecayPrior(bvals, *self._shell_means(fit, noise[few])[1:])
         elif bvals[0] < _LOGARITHMS_FADE[1]:
             self._double_log = DoubleLogOdf(layout.lmax, bvals[0])

@@ -43,13 +43,17 @@ class Model:
             settings.denoise or isinstance(settings.lambda_angular, str) or self.deconvolves
         )
         self.denoiser = None
-        if settings.denoise and (self.sigma.known or settings.sigma == "voxel"):
+        if (
+            settings.denoise
+            and self.sigma.coils
+            and (self.sigma.known or settings.sigma == "voxel")
+        ):
             self.denoiser = Denoiser(settings.coils, update_sigma=settings.sigma == "voxel")
         self.estimator = self._make_estimator()
 
     @cached_property
     def sigma(self) -> Sigma:
-        return self.calibration.sigma(self.settings.sigma, self.settings.coils)
+        return self.calibration.sigma(self.settings.noise_choices)
 
     @cached_property
     def mask(self) -> Array:
@@ -91,12 +95,14 @@ class Model:
     def _make_estimator(self) -> Estimator:
         settings, layout = self.settings, self.plan.layout
         if settings.lambda_angular == "auto":
-            return self.calibration.prior(self.plan, self.sigma, settings.coils)
+            return self.calibration.prior(self.plan, self.sigma)
         transform = layout.ring_transform if layout.ring else layout.least_squares
         matrix_for = partial(transform, radial=settings.lambda_radial or 0.0)
         if isinstance(settings.lambda_angular, str):
-            noise = self.sigma.value / self.calibration.survey.typical_baseline
-            return GfaEstimator(layout, matrix_for, noise, settings.coils, self.denoiser)
+            noise = (
+                self.sigma.value * self.sigma.share_left / self.calibration.survey.typical_baseline
+            )
+            return GfaEstimator(layout, matrix_for, noise, self.sigma.coils, self.denoiser)
         return FixedEstimator(layout, matrix_for(settings.lambda_angular))
 
     @cached_property
@@ -125,14 +131,12 @@ class Model:
         )
 
     def _learned_response(self) -> Array | None:
-        return self.calibration.response(
-            self.plan, self.sigma, self.settings.coils, self.denoiser, self.fod_lmax
-        )
+        return self.calibration.response(self.plan, self.sigma, self.denoiser, self.fod_lmax)
 
     def _or_typical(self, response: Array | None) -> Array:
         if response is not None:
             return response
-        scale = self.calibration.prior(self.plan, self.sigma, self.settings.coils).scale
+        scale = self.calibration.prior(self.plan, self.sigma).scale
         return typical_response(scale * self.plan.layout.shell_bvals, self.fod_lmax)
 
     @cached_property

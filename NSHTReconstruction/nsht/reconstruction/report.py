@@ -40,6 +40,8 @@ def report_of(model: Model) -> dict[str, Any]:
         "zeta": layout.radial.zeta if layout.radial else None,
         "sigma": sigma.value if sigma and sigma.known else None,
         "sigma_source": sigma.source if sigma else "not needed",
+        "noise": sigma.kind if sigma else None,
+        "already_denoised": bool(sigma and sigma.already_denoised),
         "denoised": model.denoiser is not None,
         "response": None if response is None else response.tolist(),
         "diffusion_scale": model.estimator.scale
@@ -62,7 +64,7 @@ def _tensor_shells(model: Model) -> list[float] | None:
 def _warnings(model: Model) -> Iterator[str]:
     settings, layout = model.settings, model.plan.layout
     if model.uses_noise:
-        yield from model.sigma.doubts(model.calibration.noise_level(settings.coils))
+        yield from model.sigma.doubts()
         if not model.sigma.known:
             off = ", and denoising is off" if settings.denoise and not model.denoiser else ""
             yield f"Without σ, an SNR of {ASSUMED_SNR} is assumed{off}."
@@ -86,9 +88,7 @@ def _warnings(model: Model) -> Iterator[str]:
 
 def _faintness(model: Model) -> Iterator[str]:
     """Why a picture will be round or empty, if it will."""
-    shown = model.calibration.visibility(
-        model.plan, model.sigma, model.settings.coils, model.denoiser
-    )
+    shown = model.calibration.visibility(model.plan, model.sigma, model.denoiser)
     if shown and shown.fod < _LEAST_VISIBLE:
         yield (
             f"Anisotropy is too faint to tell from the noise: under {_LEAST_VISIBLE:.0%} of the "

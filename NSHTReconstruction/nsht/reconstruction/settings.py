@@ -9,6 +9,7 @@ from typing import Any
 
 from nsht.arguments import public
 from nsht.calibration.given_response import GivenResponse
+from nsht.calibration.sigma import NoiseChoices
 from nsht.corrections.chain import Choices, volume_numbers
 from nsht.errors import NSHTError
 from nsht.reconstruction.outputs import OUTPUTS
@@ -16,6 +17,7 @@ from nsht.sampling.directions import HIGHEST_LMAX
 
 METHODS = ("auto", "nsht", "ls")
 SWITCHES = ("auto", "on", "off")
+NOISES = ("auto", "rician", "gaussian")
 MOST_COILS = 256
 
 
@@ -43,6 +45,10 @@ class Settings:
             as it is.
         repair: Whether to do without blank, dark and mislabelled volumes, and even out gains and
             drift: "on", "off", or "auto" for with the automatic λ or with alignment.
+        neighbours: Whether to pool the evidence of nearby voxels: "on", "off", or "auto" for only
+            with the automatic λ.
+        noise: "rician" for magnitudes, which have a noise floor, "gaussian" for real values, which
+            have none, or "auto" to tell from the scan.
         exclude_volumes: Volumes not to use, counted from 0.
         response: One fibre's signal for the fibre ODF, or None to learn it from the scan. Name an
             earlier result, its response.txt, or a file from MRtrix3. It is read at once.
@@ -60,6 +66,8 @@ class Settings:
     outputs: tuple[str, ...] = tuple(name for name, output in OUTPUTS.items() if output.default)
     align: str = "auto"
     repair: str = "auto"
+    neighbours: str = "auto"
+    noise: str = "auto"
     exclude_volumes: tuple[int, ...] = ()
     response: GivenResponse | str | os.PathLike[str] | None = None
 
@@ -68,6 +76,8 @@ class Settings:
         _word("The mask", self.mask, ("auto", "none"))
         _word("align", self.align, SWITCHES)
         _word("repair", self.repair, SWITCHES)
+        _word("neighbours", self.neighbours, SWITCHES)
+        _word("The noise", self.noise, NOISES)
         if self.denoise not in (True, False):
             raise NSHTError(f"denoise must be True or False, not {self.denoise!r}.")
         tidy: dict[str, Any] = {
@@ -99,11 +109,18 @@ class Settings:
         """What is to be done to the scan before it is fitted, with "auto" settled."""
         automatic = self.lambda_angular == "auto"
         align = _switched_on(self.align, automatic)
+        pool = _switched_on(self.neighbours, automatic)
         return Choices(
             exclude_volumes=self.exclude_volumes,
             repair=_switched_on(self.repair, automatic or align),
             align=align,
+            neighbours=self.noise_choices if pool else None,
+            keep_floor=pool and not self.denoise,
         )
+
+    @property
+    def noise_choices(self) -> NoiseChoices:
+        return NoiseChoices(self.sigma, self.coils, self.noise, self.lambda_angular == "auto")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""

@@ -20,7 +20,7 @@ def summarise(scan: Scan, settings: Settings | None = None) -> dict[str, Any]:
 
     Args:
         scan: What to describe.
-        settings: Only its ``sigma`` and ``coils`` matter.
+        settings: Only what it says of the noise matters.
 
     Returns:
         The shells, usable L, scheme, noise level and warnings as plain values, as
@@ -35,10 +35,9 @@ def summary_of(calibration: Calibration, settings: Settings) -> dict[str, Any]:
     if max(plan.supported):
         plan = calibration.plan()
     scan, fix, match = calibration.scan, calibration.table_fix, plan.match
-    sigma = calibration.sigma(settings.sigma, settings.coils)
-    doubts = sigma.doubts(calibration.noise_level(settings.coils))
+    sigma = calibration.sigma(settings.noise_choices)
     faults = plan_repair(calibration, (), applied=False).warnings("found")
-    warnings = [*scan.warnings, *faults, *plan.warnings, *doubts]
+    warnings = [*scan.warnings, *faults, *plan.warnings, *sigma.doubts()]
     if fix:
         warnings.append(fix.message)
     return {
@@ -71,6 +70,8 @@ def summary_of(calibration: Calibration, settings: Settings) -> dict[str, Any]:
         "method": plan.method,
         "sigma": sigma.value if sigma.known else None,
         "sigma_source": sigma.source,
+        "noise": sigma.kind,
+        "already_denoised": sigma.already_denoised,
         "snr": sigma.snr(calibration.survey),
         "table_fix": fix.name if fix else None,
         "warnings": warnings,
@@ -121,4 +122,9 @@ def report_lines(report: dict[str, Any]) -> list[str]:
 def _noise_line(facts: dict[str, Any]) -> str:
     if facts["sigma"] is None:
         return f"Noise level: {facts['sigma_source']}"
-    return f"Noise level: σ={facts['sigma']:.4g} ({facts['sigma_source']})"
+    notes = [facts["sigma_source"]]
+    if facts.get("already_denoised"):
+        notes.append("the scan was already denoised")
+    if facts.get("noise") == "gaussian":
+        notes.append("real values, with no noise floor")
+    return f"Noise level: σ={facts['sigma']:.4g} ({'; '.join(notes)})"

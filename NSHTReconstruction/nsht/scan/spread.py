@@ -34,3 +34,15 @@ def spread_within(mask: Array, affine: Array, count: int) -> Array:
     visits = 2 * count * len(inside) // max(int(np.count_nonzero(inside)), 1)
     voxels = spread_voxels(mask.shape, affine, visits)
     return voxels[inside[voxels]][:count]
+
+
+def numbers_as_in_world(shape: tuple[int, ...], affine: Array) -> Array:
+    """The grid's voxel numbers, with its axes ordered and turned as ``spread_voxels`` counts them.
+
+    An index into this array is the same place in the head however the voxels are stored.
+    """
+    pointing = _SKEW @ affine[:3, :3]
+    numbers = np.arange(np.prod(shape)).reshape(shape, order="F")
+    return np.flip(numbers, tuple(np.flatnonzero(pointing <= 0))).transpose(
+        np.argsort(np.abs(pointing))
+    )

@@ -82,7 +82,7 @@ def check_snr(snr: float) -> None:
 def snr_of(scan: Scan) -> float:
     """The SNR of a scan's baseline, as its summary gives it."""
     calibration = Calibration(scan)
-    return known_snr(calibration.sigma("auto", 1).snr(calibration.survey))
+    return known_snr(calibration.sigma().snr(calibration.survey))
 
 
 def known_snr(snr: float | None) -> float:
