@@ -47,6 +47,7 @@ def resampled(volumes: Volumes, maps: Array, poses: Array, work: Work) -> Scan:
 
     work.part(0, 0.9).map(move, range(len(maps)))
     _predict_unseen(volumes, volumes.view(data), maps, work)
+    work.report(1.0)
     table = scan.gradients
     directions = felt_directions(table.directions @ volumes.axes, poses) @ volumes.axes.T
     played = table.directions if table.played is None else table.played

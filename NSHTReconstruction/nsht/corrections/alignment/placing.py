@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _DIM_TISSUE = 0.3
 _SURE, _UNSURE = 0.25, 0.5
 # As a share of the head's radius: how far fluid round the brain can put the outline out.
 _OUTLINE_ERROR = 0.07
+# An outline that lowers the cost by less has only slid along a slab or turned a round head.
+_OUTLINE_GAIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ class Placer:
         probes, reach = self.volumes.probes, _OUTLINE_ERROR * self.volumes.radius
         if self._error(found) < _SURE and distances(found.offset, start, probes) < self.blur.width:
             return found
-        outline = self._by_outline()
+        outline = self._by_outline(start)
         if distances(outline, found.offset, probes) < reach / 2:
             return found
         jumped = distances(outline, start, probes) > 1.5 * reach
@@ -84,12 +87,16 @@ class Placer:
         for shift in np.vstack([np.eye(3, RIGID), -np.eye(3, RIGID)]):
             yield offset @ exponential(_OUTLINE_ERROR * self.volumes.radius * shift, self._rigid)
 
-    def _by_outline(self) -> Array:
-        """The offset that matches the two images with all their tissue cut to one brightness."""
-        volumes, rest = self.volumes, np.eye(4)
+    def _by_outline(self, start: Array) -> Array:
+        """The offset that matches the two images with all their tissue cut to one brightness, if
+        it is clearly better than ``start``."""
+        volumes = self.volumes
         everywhere = volumes.points(_OUTLINE_POINTS, volumes.grown(4))
-        inside = np.nan_to_num(self.mean(rest, volumes.probes))
-        mean = np.minimum(self.mean(rest, everywhere), np.quantile(inside, _DIM_TISSUE))
-        inside = self.blur.sample([self.baseline], rest[None], volumes.probes).values
+        inside = np.nan_to_num(self.mean(start, volumes.probes))
+        mean = np.minimum(self.mean(start, everywhere), np.quantile(inside, _DIM_TISSUE))
+        inside = self.blur.sample([self.baseline], np.eye(4)[None], volumes.probes).values
         baseline = np.minimum(self.baseline, np.float32(np.quantile(inside, _DIM_TISSUE)))
-        return place(mean, everywhere, baseline, self.blur, np.inf, self._rigid).offset
+        match = partial(place, mean, everywhere, baseline, self.blur, np.inf, self._rigid)
+        found = match()
+        clearly_better = found.cost < match(moves=False).cost - _OUTLINE_GAIN
+        return start @ found.offset if clearly_better else start

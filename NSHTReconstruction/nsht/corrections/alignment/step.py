@@ -12,7 +12,7 @@ from nsht.corrections.alignment.lost_slices import LostSlices, find_lost_slices,
 from nsht.corrections.alignment.maps import distances, identities, turn_degrees
 from nsht.corrections.alignment.record import Alignment
 from nsht.corrections.alignment.registration import COARSE, FINE, GLANCE, MIDDLE, Registration
-from nsht.corrections.alignment.verdict import doubt, movement
+from nsht.corrections.alignment.verdict import doubt, is_still, movement
 from nsht.corrections.alignment.volumes import Volumes
 from nsht.scan.scan import Scan
 from nsht.work import Work
@@ -49,8 +49,7 @@ def align(
 
     glance = Registration(volumes)
     glance.refine(GLANCE, work.part(0, 0.05))
-    at_a_glance = movement(glance)
-    if at_a_glance < _FOUND_AT_A_GLANCE:
+    if movement(glance) < _FOUND_AT_A_GLANCE:
         return _in_place(volumes, _STILL, work.part(0.05, 1))
 
     registration = Registration(volumes)
@@ -60,11 +59,13 @@ def align(
     # Dark slices would pull the fine maps, which in turn show the faint ones.
     _repair_slices(volumes, registration.maps, registration.gains, work)
     registration.refine(FINE, work.part(0.3, 0.45))
-    why = doubt(registration)
-    if movement(registration) < 1 or (why and at_a_glance < 1):
+    if is_still(registration):
         return _in_place(volumes, _STILL, work.part(0.45, 1))
-    if why:
-        reason = f"The scan seems to have moved, but was left as it is: {why}."
+    if why := doubt(registration):
+        reason = (
+            f"The scan seems to have moved, but was not aligned: {why}. Look through its volumes, "
+            "and leave out any that are far from the rest."
+        )
         return _in_place(volumes, Alignment("untrusted", reason), work.part(0.45, 1))
 
     maps, points = registration.maps, volumes.probes

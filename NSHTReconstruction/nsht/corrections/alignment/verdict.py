@@ -7,13 +7,13 @@ from nsht.bases.harmonics import sh_matrix
 from nsht.corrections.alignment.maps import distances, turn_degrees
 from nsht.corrections.alignment.registration import Registration
 
-# In voxels. Still heads show up to half of each, at b=4000; and below them, correcting a real scan
-# gains less than interpolating it loses.
-_STILL_MEAN, _STILL_MOST, _STILL_GROUP = 0.05, 0.2, 0.3
+# In voxels: the mean and the largest movement within a group, and a whole group's. Simulated scans
+# show up to half of each, and leaving this much costs peaks about half a degree.
+_STILL_MEAN, _STILL_MOST, _STILL_GROUP = 0.035, 0.2, 0.3
 # With fewer volumes, too little is left once a tensor's pattern is taken away.
 _FEWEST_FOR_PATTERN = 10
-# The least fall in cost that shows alignment to have helped; still heads give up to 0.03.
-_LEAST_BENEFIT = 0.04
+# The least fall in cost that shows alignment to have helped; still phantoms give up to 0.015.
+_LEAST_BENEFIT = 0.02
 # The largest standard error, in voxels, of the typical volume and of the worst.
 _USUAL_ERROR, _WORST_ERROR = 0.15, 0.5
 # No head turns this far in its coil, and no eddy current strains an image this much.
@@ -48,6 +48,12 @@ def movement(registration: Registration) -> float:
     )
 
 
+def is_still(registration: Registration) -> bool:
+    """Whether the final maps are too small to matter, or explain nothing in the images."""
+    useless = registration.benefits.max() < _LEAST_BENEFIT and not registration.adrift
+    return bool(useless or movement(registration) < 1)
+
+
 def doubt(registration: Registration) -> str:
     """Why the maps cannot be trusted, or nothing if they can."""
     volumes, benefits = registration.volumes, registration.benefits
@@ -60,6 +66,6 @@ def doubt(registration: Registration) -> str:
     strain = np.abs(eddies[:, :3, :3] - np.eye(3)).max()
     if turn_degrees(poses).max() > _MOST_DEGREES or strain > _MOST_STRAIN:
         return "the movement that was found is too large to be real"
-    if benefits.max() < _LEAST_BENEFIT or benefits.min() < -_LEAST_BENEFIT:
-        return "its volumes agree no better once they are aligned"
+    if benefits.min() < -2 * _LEAST_BENEFIT:
+        return "the volumes of one shell agree less well once they are aligned"
     return ""
