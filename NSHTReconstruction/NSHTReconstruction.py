@@ -79,13 +79,9 @@ def _offer_sample() -> None:
 
 
 def _load_sample(source: object) -> None:
-    from nsht.panel.hooks.loading import application_dialogs, load_scan_node
-    from nsht.scan.simulated import sample_scan
-    from nsht.scene.nodes.scans import SAMPLE_NAME
+    from nsht.panel.hooks.loading import application_dialogs, load_sample
 
-    application_dialogs().attempt(
-        lambda: load_scan_node(slicer.mrmlScene, sample_scan, SAMPLE_NAME)
-    )
+    application_dialogs().attempt(lambda: load_sample(slicer.mrmlScene))
 
 
 def _resume_saved_glyphs(scene: slicer.vtkMRMLScene, event: str) -> None:
@@ -106,7 +102,7 @@ class NSHTReconstructionFileReader:
     # Slicer's own readers claim these suffixes at 0.5 to 0.7.
     CONFIDENCE = 0.9
     PATTERNS = (
-        "*.nii *.nii.gz *.hdr *.mif *.mif.gz *.mih *.json "
+        "*.nii *.nii.gz *.hdr *.mif *.mif.gz *.mih *.json *response.txt "
         "*bval *bvals *bvec *bvecs *bval*.txt *bvec*.txt *bval*.?sv *bvec*.?sv *.b *.grad"
     )
 

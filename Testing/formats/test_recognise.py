@@ -67,8 +67,10 @@ def test_mrtrix_images(small, mrtrix):
 
 
 def test_each_file_of_a_result_stands_for_all_of_it(small):
-    folder = small.folder / "result"
-    nsht.save_result(nsht.reconstruct(nsht.load_scan(small.path)), folder)
+    folder, settings = small.folder / "result", nsht.Settings(outputs=("gfa", "fod"))
+    nsht.save_result(nsht.reconstruct(nsht.load_scan(small.path), settings), folder)
     files = [path.name for path in folder.iterdir()]
+    (folder / "response.txt").touch()
+    files.append("response.txt")
     image(folder / "t1.nii.gz", 4, 4, 4)
     assert subjects(folder) == dict.fromkeys(files, ("result", "report.json"))

@@ -18,9 +18,11 @@ from gui_scans import FIBRE, PLAIN, drawn, fibre_scan
 from nsht import NSHTError, reconstruct, save_result, save_scan
 from nsht.panel.guide import show_guide
 from nsht.panel.hooks.file_reader import FileLoader
+from nsht.panel.hooks.loading import load_sample
 from nsht.sampling.directions import axis_angles
 from nsht.scene import actions
-from nsht.scene.nodes.mrml import nodes_of
+from nsht.scene.nodes.mrml import nodes_of, to_array
+from nsht.scene.nodes.slices import background, slice_nodes
 from nsht.scene.nodes.volumes import affine_of, voxels_of
 
 
@@ -82,6 +84,24 @@ def test_a_results_folder_is_one_result_with_glyphs(drop, window, tmp_path):
     drop(*sorted((tmp_path / "result").iterdir()))
     assert len(nodes_of(window.scene, "vtkMRMLVolumeNode")) == len(result.maps)
     assert_fibre_is_drawn(window)
+
+
+def test_a_file_dropped_later_brings_its_own_data_into_view(
+    drop, files, window, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("nsht.panel.hooks.file_reader._SAME_DROP_SECONDS", 0)
+    save_result(reconstruct(fibre_scan(), PLAIN), tmp_path / "result")
+    drop(files[2], tmp_path / "result/report.json", tmp_path / "result/colour_gfa.nii.gz")
+    assert background(window.scene).GetName() == "result colour GFA"
+    drop(files[0])
+    assert [background(window.scene)] == [window.live.state.source] == scans_in(window)
+
+
+def test_the_sample_opens_on_its_crossings(window):
+    load_sample(window.scene)
+    for view in slice_nodes(window.scene):
+        on_plane = np.linalg.solve(to_array(view.GetSliceToRAS()), [23.75, 6.25, 21.25, 1])
+        assert abs(on_plane[2]) < 0.01
 
 
 def test_mrtrix_files(drop, files, window, user, mrtrix, tmp_path):

@@ -8,7 +8,7 @@ from dipy.reconst.dti import TensorModel
 import nsht
 from nsht.sampling.directions import axis_angles
 from nsht.scan.simulated import sample_scan
-from nsht.simulation.brain import MIDDLE, VOXEL_MM, make_brain
+from nsht.simulation.brain import CROSSING_VOXEL, MIDDLE, VOXEL_MM, make_brain
 from nsht.simulation.phantom import Tissue
 
 
@@ -58,6 +58,6 @@ def test_the_defaults_find_its_fibres_and_crossings(brain, scan):
     errors = angles.min(axis=2)
     assert np.median(errors[shares[:, 0] > 0.99, 0]) < 3
     crossed = (shares[:, 1] > 0.4) & (axis_angles(fibres[:, 0], fibres[:, 1]) > 55)
-    assert crossed.sum() > 1000
+    assert crossed.sum() > 1000 and np.linalg.norm(brain.fibres[CROSSING_VOXEL][1]) > 0.3
     assert np.mean(errors[crossed, :2].max(axis=1) < 15) > 0.9
     assert result["fod_peaks"][brain.shares[Tissue.WHITE] == 0].any(axis=1).mean() < 0.01

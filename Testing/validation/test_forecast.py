@@ -69,9 +69,7 @@ def share_found(fod, axes):
 def test_the_share_of_crossings_is_what_a_scan_from_dipy_then_gives(preset, snr):
     protocol = nsht.design_protocol(preset=preset)
     data, axes = dipy_voxels(protocol.gradients, snr, 400)
-    alone = {
-        name: "off" for name in ("align", "repair", "neighbours") if hasattr(nsht.Settings, name)
-    }
+    alone = dict.fromkeys(("align", "repair", "neighbours"), "off")
     settings = nsht.Settings(outputs=("fod",), sigma=100 / snr, mask="none", **alone)
     fod = nsht.reconstruct(nsht.Scan(data, np.eye(4), protocol.gradients), settings)["fod"]
     expected = forecast(protocol, snr).crossings_found

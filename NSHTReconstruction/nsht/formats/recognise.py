@@ -17,7 +17,7 @@ from nsht.formats.text import read_text
 
 _IMAGE = re.compile(r".*\.(nii|hdr|mif|mih)(\.gz)?", re.I)
 _TABLE = re.compile(r".*(bvals?|bvecs?|\.b|\.grad)(\.(txt|csv|tsv))?", re.I)
-_REPORT = "report.json"
+_REPORT, _RESPONSE = "report.json", "response.txt"
 # An MRtrix header with a thousand gradients fits in this.
 _HEADER_BYTES = 1 << 17
 
@@ -36,6 +36,9 @@ def subject_of(path: Path) -> Subject | None:
             return _of_image(path) or _result_listing(path)
         if path.name.endswith(_REPORT) and _files_in(path):
             return Subject("result", path)
+        if path.name.endswith(_RESPONSE):
+            report = path.with_name(path.name.replace(_RESPONSE, _REPORT))
+            return Subject("result", report) if _files_in(report) else None
         return next(_scans_beside(path), None)
     except (NSHTError, OSError):
         return None

@@ -13,6 +13,7 @@ from nsht.panel.protocol_files import ask_for_table, export
 from nsht.panel.protocol_forecast import ForecastTable
 from nsht.panel.protocol_window import PreviewWindow
 from nsht.panel.toolkit import _, chosen, fill, load_form, qt, select, silenced
+from nsht.panel.wording import in_panel_terms
 from nsht.protocols.budget import suggested_baselines, suggested_lmax
 from nsht.protocols.design import PRESETS, design_protocol, ring_counterpart
 from nsht.protocols.protocol import Protocol
@@ -206,6 +207,7 @@ class ProtocolSection:
 
     def _open_table(self) -> None:
         if table := ask_for_table(self._dialogs, self.ui.bMax):
+            table = replace(table, warnings=tuple(map(in_panel_terms, table.warnings)))
             self._adopt(ring_counterpart(table), compared=table)
 
     def _scan_node(self) -> Any:

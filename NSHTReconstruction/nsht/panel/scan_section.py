@@ -15,12 +15,11 @@ from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _, chosen, fill, select
-from nsht.scan.simulated import sample_scan
 from nsht.scan.table_fix import apply_table_fix
 from nsht.scene import actions
 from nsht.scene.nodes.mrml import nodes_of
 from nsht.scene.nodes.names import path_of, tell_scans_apart
-from nsht.scene.nodes.scans import SAMPLE_NAME, PreparedScan, add_scan, prepare_scan
+from nsht.scene.nodes.scans import PreparedScan, add_sample, add_scan, prepare_sample, prepare_scan
 from nsht.work import Work
 
 
@@ -125,8 +124,8 @@ class ScanSection(Section):
     def _load_sample(self) -> None:
         self.live.tasks.start(
             _("Simulating the sample"),
-            lambda work: prepare_scan(sample_scan()),
-            lambda scan: self._choose(add_scan(self.scene, scan, SAMPLE_NAME)),
+            lambda work: prepare_sample(),
+            lambda scan: self._choose(add_sample(self.scene, scan)),
         )
 
     def _fix_table(self) -> None:

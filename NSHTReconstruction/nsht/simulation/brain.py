@@ -18,6 +18,8 @@ MOST_FIBRES = 3
 ISOTROPIC = {Tissue.GREY: (1.5, 0.8e-3), Tissue.FLUID: (2.8, 3.0e-3)}
 # The middle of the grid, which is the world's origin, in the coordinates of the bundles.
 MIDDLE = np.array([0.0, -17.0, 12.0])
+# The voxel where the right corticospinal tract crosses the callosum's lateral fibres.
+CROSSING_VOXEL = (39, 39, 36)
 
 # Ellipsoids in the right hemisphere, as a centre and three radii in mm.
 _CEREBRUM = (
@@ -29,13 +31,14 @@ _CEREBRUM = (
 )
 _HINDBRAIN = (((22, -60, -34), (28, 24, 17)),)
 _BRAINSTEM = (((0, -24, -20), (17, 15, 24)), ((0, -32, -42), (11, 11, 16)))
-_NUCLEI = (((10, -18, 6), (9, 14, 8)), ((29, 1, 2), (5, 14, 9)), ((15, 13, 11), (4, 8, 7)))
-_THIRD_VENTRICLE = (((0, -12, 1), (2.5, 13, 8)),)
+_NUCLEI = (((8, -17, 7), (11, 16, 9)), ((29, 1, 2), (5, 14, 9)), ((15, 13, 11), (4, 8, 7)))
+_THIRD_VENTRICLE = (((0, -12, 1), (2.5, 13, 8)), ((0, -8, 12), (3.5, 25, 6)))
 # What joins the hemispheres, and so interrupts the fissure between them.
 _BRIDGE = (((0, -7, 8), (900, 39, 24)), ((0, -26, -24), (900, 22, 40)))
 _CORTEX_MM, _SULCUS_DEPTH_MM, _GYRUS_MM, _FLUID_RIM_MM = 3.8, 13.0, 12.0, 2.0
-# The weight, beside a bundle's 1, of the fibres that run straight out to the cortex.
+# The weight, beside a bundle's 1, of the fibres that fan out from a stretch of the midline.
 _RADIATING = 0.04
+_RADIATING_FROM = ((0, -28, 10), (0, 8, 10))
 # Away from the bundles fibres fill this share of white matter, which lowers its anisotropy.
 _LOOSEST = 0.55
 # A weaker fibre than this share of a voxel's strongest is left out.
@@ -143,7 +146,8 @@ def _nearest(bundle: Bundle, points: Array) -> tuple[Array, Array]:
 
 def _fibres(points: Array) -> tuple[Array, Array]:
     """The strongest bundles (points, 3, 3), as long as their shares, and their summed weight."""
-    axes, weights = [unit(points - MIDDLE)], [np.full(len(points), _RADIATING)]
+    on_midline = np.clip(points, *_RADIATING_FROM)
+    axes, weights = [unit(points - on_midline)], [np.full(len(points), _RADIATING)]
     for bundle in BUNDLES.values():
         away, tangents = _nearest(bundle, points)
         radius = np.where(points[:, 0] < 0, bundle.left_radius or bundle.radius, bundle.radius)

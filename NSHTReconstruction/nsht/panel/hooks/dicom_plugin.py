@@ -30,7 +30,7 @@ class DiffusionPlugin(DICOMPlugin):
     def load(self, loadable: Any) -> Any:
         """The new node, or None once the user has been told why not."""
         from nsht.formats.dicom_series import read_series
-        from nsht.panel.hooks.loading import application_dialogs, load_scan_node
+        from nsht.panel.hooks.loading import application_dialogs, load_scan_node, show_scan
 
         nodes = []
 
@@ -40,6 +40,7 @@ class DiffusionPlugin(DICOMPlugin):
                 load_scan_node(slicer.mrmlScene, lambda: read_series(files), loadable.name)
             )
             self.addSeriesInSubjectHierarchy(loadable, nodes[0])
+            show_scan(nodes[0])
 
         application_dialogs().attempt(add)
         return nodes[0] if nodes else None

@@ -13,13 +13,16 @@ from nsht.formats.images import read_image
 from nsht.formats.load_result import load_result
 from nsht.formats.load_scan import load_scan
 from nsht.formats.recognise import Subject, subject_of
+from nsht.formats.reports import REPORT, read_report
 from nsht.formats.sidecars import image_stem
-from nsht.panel.hooks.loading import application_dialogs, load_scan_node, wait_for
+from nsht.panel.hooks.loading import application_dialogs, load_scan_node, show_scan, wait_for
 from nsht.panel.toolkit import _
+from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
 from nsht.scene import actions
 from nsht.scene.drawing.framing import show_volume
-from nsht.scene.nodes.results import add_result, prepare_result, read_coefficient_file
+from nsht.scene.nodes.results import add_result, maps_with, prepare_result, read_coefficient_file
+from nsht.scene.nodes.slices import set_background
 from nsht.scene.nodes.state import SceneState
 from nsht.scene.nodes.volumes import add_volume, blank_image, image_array, set_image
 
@@ -40,11 +43,15 @@ class _Load:
     nodes: dict[str, int]
     ended: float = 0.0
 
+    @property
+    def is_recent(self) -> bool:
+        return time.monotonic() - self.ended < _SAME_DROP_SECONDS
+
     def covers(self, file: Path, changed: int, scene: vtkMRMLScene) -> bool:
         if file in self.files or changed != self.changed:
             return False
         if not self.nodes:
-            return time.monotonic() - self.ended < _SAME_DROP_SECONDS
+            return self.is_recent
         return all(_made(scene.GetNodeByID(key)) == made for key, made in self.nodes.items())
 
 
@@ -62,27 +69,32 @@ class FileLoader:
         """The IDs of the file's nodes, whether it made them or one that came with it did."""
         if (subject := subject_of(file)) is None:
             raise NSHTError(f"{file} is no diffusion scan with a table, MRtrix image or result.")
-        changed, last = _last_change(subject), self._loads.get(subject)
-        if last and last.covers(file, changed, self._scene):
-            last.files.add(file)
-            return list(last.nodes)
-        self._loads[subject] = load = _Load({file}, changed, {})
+        changed, load = _last_change(subject), self._loads.get(subject)
+        if load and load.covers(file, changed, self._scene):
+            load.files.add(file)
+            # Dropped later, the file must still bring its data into view.
+            show = show and not load.is_recent
+        else:
+            self._loads[subject] = load = _Load({file}, changed, {})
         try:
-            load.nodes = {node.GetID(): _made(node) for node in self._nodes_of(subject, name, show)}
+            if load.files == {file}:
+                load.nodes = {node.GetID(): _made(node) for node in self._add(subject, name)}
+            if show and load.nodes:
+                self._show(subject, self._scene.GetNodeByID(next(iter(load.nodes))), file)
         finally:
             load.ended = time.monotonic()
         return list(load.nodes)
 
-    def _nodes_of(self, subject: Subject, name: str, show: bool) -> list[vtkMRMLVolumeNode]:
+    def _add(self, subject: Subject, name: str) -> list[vtkMRMLVolumeNode]:
         kind, path = subject
         if kind == "result":
-            title = path.name.removesuffix("report.json").rstrip("_-") or path.parent.name
-            return self._result(lambda: load_result(path), name or title or "Result", show)
+            title = path.name.removesuffix(REPORT).rstrip("_-") or path.parent.name
+            return self._add_result(lambda: load_result(path), name or title or "Result")
         name = name or image_stem(path) or "DWI"
         if kind == "scan":
-            return [load_scan_node(self._scene, lambda: load_scan(path), name, path, show=show)]
+            return [load_scan_node(self._scene, lambda: load_scan(path), name, path)]
         if kind == "image":
-            return [self._image(path, name, show)]
+            return [self._add_image(path, name)]
         # Tensors, peaks and a scan without its table would all give false fibres.
         question = _(
             "{name} has several volumes and no gradient table. Does it hold spherical harmonic "
@@ -92,27 +104,33 @@ class FileLoader:
             raise CancelledError(
                 f"{path.name} was not loaded. If it is a scan, put its .bval and .bvec beside it."
             )
-        return self._result(lambda: read_coefficient_file(path, "mrtrix3"), name, show)
+        return self._add_result(lambda: read_coefficient_file(path, "mrtrix3"), name)
 
-    def _result(
-        self, read: Callable[[], Reconstruction], name: str, show: bool
-    ) -> list[vtkMRMLVolumeNode]:
-        nodes = add_result(self._scene, wait_for(lambda: prepare_result(read())), name)
-        if show:
-            self._start_glyphs()
-            actions.show_result(SceneState(self._scene), nodes)
-        return list(nodes.values())
+    def _add_result(self, read: Callable[[], Reconstruction], name: str) -> list[vtkMRMLVolumeNode]:
+        return list(
+            add_result(self._scene, wait_for(lambda: prepare_result(read())), name).values()
+        )
 
-    def _image(self, path: Path, name: str, show: bool) -> vtkMRMLVolumeNode:
+    def _add_image(self, path: Path, name: str) -> vtkMRMLVolumeNode:
         data, affine = wait_for(lambda: read_image(path))
         image = blank_image((*data.shape, 1), np.uint8 if data.dtype == bool else data.dtype)
         image_array(image)[..., 0] = data
         node = vtkMRMLScalarVolumeNode()
         set_image(node, image, affine)
-        add_volume(self._scene, node, name)
-        if show:
+        return add_volume(self._scene, node, name)
+
+    def _show(self, subject: Subject, node: vtkMRMLVolumeNode, dropped: Path) -> None:
+        if subject.kind == "scan":
+            show_scan(node)
+        elif subject.kind == "image":
             show_volume(self._scene, node)
-        return node
+        else:
+            self._start_glyphs()
+            actions.show_result(SceneState(self._scene), maps := maps_with(node))
+            files = read_report(subject.path)["files"] if subject.kind == "result" else {}
+            for key in maps:
+                if files.get(key) == dropped.name and OUTPUTS[key].node == "map":
+                    set_background(self._scene, maps[key])
 
 
 def _made(node: vtkMRMLVolumeNode | None) -> int:

@@ -14,7 +14,7 @@ from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.jobs.tasks import Task
 from nsht.scene.nodes.names import tell_scans_apart
-from nsht.scene.nodes.scans import add_scan, prepare_scan
+from nsht.scene.nodes.scans import add_sample, add_scan, prepare_sample, prepare_scan
 from nsht.scene.nodes.state import SceneState
 
 T = TypeVar("T")
@@ -49,16 +49,17 @@ def wait_for(work: Callable[[], T]) -> T:
 
 
 def load_scan_node(
-    scene: vtkMRMLScene,
-    read: Callable[[], Scan],
-    name: str,
-    path: Path | None = None,
-    *,
-    show: bool = True,
+    scene: vtkMRMLScene, read: Callable[[], Scan], name: str, path: Path | None = None
 ) -> vtkMRMLDiffusionWeightedVolumeNode:
-    """Add a scan, and make it the one in the views and the panel."""
     node = add_scan(scene, wait_for(lambda: prepare_scan(read())), name, path)
     tell_scans_apart(scene)
-    if show:
-        actions.choose_scan(SceneState(scene), node)
     return node
+
+
+def show_scan(node: vtkMRMLDiffusionWeightedVolumeNode) -> None:
+    """Make it the one in the views and the panel."""
+    actions.choose_scan(SceneState(node.GetScene()), node)
+
+
+def load_sample(scene: vtkMRMLScene) -> None:
+    show_scan(add_sample(scene, wait_for(prepare_sample)))

@@ -8,18 +8,19 @@ from nsht.sampling.directions import unit
 from nsht.scene.nodes.grids import carry, grid_corners
 from nsht.scene.nodes.mrml import nodes_of, to_array, to_world
 from nsht.scene.nodes.slices import name_orientation, screen_axes, set_background, slice_nodes
-from nsht.scene.nodes.volumes import affine_of, voxels_of
+from nsht.scene.nodes.volumes import affine_of, read_note, voxels_of
 
 
 def show_volume(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode) -> None:
-    """Fill the views with a volume, on its own middle slices."""
+    """Fill the views with a volume, on its own middle slices or those that it names."""
     set_background(scene, volume)
     affine, shape = to_world(volume) @ affine_of(volume), voxels_of(volume).shape[:3]
+    focus = read_note(volume, "focus").get("voxel", np.array(shape) // 2)
     for view in slice_nodes(scene):
         view.SetOrientationToDefault()
         view.RotateToVolumePlane(volume)
         name_orientation(view, "Scan")
-        view.JumpSliceByCentering(*carry(affine, np.array(shape) // 2))
+        view.JumpSliceByCentering(*carry(affine, np.array(focus)))
     zoom_to(scene, grid_corners(affine, shape), 1.02)
 
 

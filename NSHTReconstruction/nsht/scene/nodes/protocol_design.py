@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ class Design:
         minutes, keep_b: The budget for a proposal, and whether that keeps ``b_max``.
         file_format: What to export for.
         snr: That of the forecast.
-        compared: The user's own table.
+        compared: The user's own table. Its files are not stored: a path may name a patient.
     """
 
     b_max: float = DEFAULT_B_MAX
@@ -85,7 +84,6 @@ def store_design(scene: vtkMRMLScene, design: Design) -> None:
             "bvals": table.gradients.bvals.tolist(),
             "directions": table.gradients.directions.tolist(),
             "warnings": list(table.warnings),
-            "inputs": sorted(map(str, table.inputs)),
         }
     node.SetParameter("design", json.dumps({"format_version": FORMAT_VERSION, **values}))
 
@@ -100,6 +98,6 @@ def _design_of(lmax: Any, baselines: Any, compared: Any, **plain: Any) -> Design
     )
 
 
-def _protocol_of(name: str, bvals: Any, directions: Any, warnings: Any, inputs: Any) -> Protocol:
+def _protocol_of(name: str, bvals: Any, directions: Any, warnings: Any) -> Protocol:
     table = GradientTable(np.array(bvals, float), np.array(directions, float))
-    return Protocol(table, name, warnings=tuple(warnings), inputs=frozenset(map(Path, inputs)))
+    return Protocol(table, name, warnings=tuple(warnings))

@@ -28,7 +28,9 @@ from nsht.scene.nodes.volumes import (
     image_array,
     set_image,
     voxels_of,
+    write_note,
 )
+from nsht.simulation.brain import CROSSING_VOXEL
 
 SAMPLE_NAME = "Simulated sample"
 
@@ -122,8 +124,17 @@ def add_scan_file(
     return add_scan(scene, load_scan(path, **options), image_stem(path) or "DWI", path)
 
 
-def add_sample(scene: vtkMRMLScene) -> vtkMRMLDiffusionWeightedVolumeNode:
-    return add_scan(scene, sample_scan(), SAMPLE_NAME)
+def prepare_sample() -> PreparedScan:
+    return prepare_scan(sample_scan())
+
+
+def add_sample(
+    scene: vtkMRMLScene, prepared: PreparedScan | None = None
+) -> vtkMRMLDiffusionWeightedVolumeNode:
+    """The views open on its crossings: the middle of a brain holds few fibres."""
+    node = add_scan(scene, prepared or prepare_sample(), SAMPLE_NAME)
+    write_note(node, "focus", voxel=CROSSING_VOXEL)
+    return node
 
 
 def _table(node: vtkMRMLDiffusionWeightedVolumeNode) -> tuple[Array, Array]:
