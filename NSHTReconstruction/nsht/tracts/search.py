@@ -15,10 +15,13 @@ from nsht.tracts.streamlines import Tracts
 from nsht.tracts.tracer import Tracer
 from nsht.work import Work
 
-# Seeds in a batch. The first suits the count, so that a drag gets its answer from one.
-_SMALLEST_BATCH, _LARGEST_BATCH, _SPARE = 64, 4096, 1.4
-# After so many seeds, a search that keeps less than this share of them is given up.
-_FAIR_TRIAL, _LEAST_YIELD = 30_000, 1e-3
+# Streamlines begun in a batch: a few more than are needed, so that a drag is served by one.
+_SMALLEST_BATCH, _LARGEST_BATCH, _SPARE = 256, 4096, 1.25
+# Seeds drawn for each of those, since many fall where there is no fibre, and in all.
+_DRAWN_FOR_EACH, _MOST_DRAWN = 10, 16_384
+# After a fair trial of seeds, a search is given up if at its rate it would overrun its allowance:
+# so many seeds for each streamline, as in MRtrix3, and never less than a few seconds' worth.
+_FAIR_TRIAL, _SEEDS_FOR_EACH, _LEAST_ALLOWANCE = 30_000, 1000, 200_000
 
 
 class NoTractsError(NSHTError):
@@ -55,8 +58,9 @@ def find_tracts(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Tract
 def tract_batches(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Iterator[Tracts]:
     """The streamlines, a few thousand at a time at most.
 
-    A batch's size and random numbers follow from its number, and batches are taken in order, so
-    threads change nothing. If the count is out of reach, the last batch has a warning.
+    The first batch's yield sets the size of all the others. Each has random numbers of its own,
+    and they are taken in order, so threads change nothing. If the count is out of reach, the last
+    batch has a warning.
 
     Raises:
         NoTractsError: If there are none.
@@ -67,38 +71,43 @@ def tract_batches(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Ite
         raise NoTractsError("No voxel has a fibre to follow. Check the scan, and the cutoff.")
     work = work if route.start else work.part(0.3, 1)
 
-    def size(number: int) -> int:
-        return min(max(int(_SPARE * count), _SMALLEST_BATCH) << min(number, 8), _LARGEST_BATCH)
-
-    def batch(number: int) -> tuple[Tracts, Array]:
+    def batch(task: tuple[int, int]) -> tuple[Tracts, Array]:
+        number, size = task
         rng = np.random.default_rng([rules.random_seed, number])
-        seeds = start.draw(size(number), rng)
-        tracts, started = tracer.trace(seeds, rules, rng, work)
-        left = [len(seeds), started, len(tracts)]
+        seeds = start.draw(min(_DRAWN_FOR_EACH * size, _MOST_DRAWN), rng)
+        tracts, *left = tracer.trace(seeds, size, rules, rng, work)
+        left.append(len(tracts))
         for regions, wanted in (route.include, True), (route.exclude, False):
             for region in regions:
                 tracts = tracts.chosen(region.crossed_by(tracts) == wanted)
             left.append(len(tracts))
         return tracts, np.array(left)
 
-    # The seeds so far, and how many were left after each condition.
-    tally, number = np.zeros(5, int), 0
+    least_yield = count / max(_SEEDS_FOR_EACH * count, _LEAST_ALLOWANCE)
+    # The seeds so far, those with a fibre, and the streamlines left after each condition.
+    tally, number, size = np.zeros(5, int), 0, _batch_size(count)
     while True:
-        needed = (count - tally[-1]) * (tally[0] + 1) / (tally[-1] + 1)
-        numbers = range(number, number + min(work.threads, math.ceil(needed / size(number))))
-        for tracts, left in replace(work, progress=None).map(batch, numbers):
+        needed = (count - tally[-1]) * (tally[1] + 1) / (tally[-1] + 1)
+        size = _batch_size(needed) if number == 1 else size
+        at_once = min(work.threads, math.ceil(needed / size)) if number else 1
+        tasks = [(number + later, size) for later in range(at_once)]
+        number += at_once
+        for tracts, left in replace(work, progress=None).map(batch, tasks):
             tracts = tracts.chosen(np.arange(len(tracts)) < count - tally[-1])
             tally += left
             work.report(min(tally[-1] / count, 1))
             if tally[-1] >= count:
                 yield tracts
                 return
-            if tally[0] >= _FAIR_TRIAL and tally[-1] < _LEAST_YIELD * tally[0]:
+            if tally[0] >= _FAIR_TRIAL and tally[-1] / tally[0] < least_yield:
                 yield replace(tracts, warnings=(_shortfall(tally, count, tracer.shortest(rules)),))
                 return
             if len(tracts):
                 yield tracts
-        number = numbers.stop
+
+
+def _batch_size(needed: float) -> int:
+    return int(np.clip(_SPARE * needed, _SMALLEST_BATCH, _LARGEST_BATCH))
 
 
 def _shortfall(tally: Array, count: int, shortest: float) -> str:

@@ -26,11 +26,10 @@ def peak_rows(peaks: Array) -> Array:
     return np.hstack([vectors / np.maximum(heights, 1e-30), heights]).reshape(-1, PEAK_WIDTH)
 
 
-def first_headings(rows: Array, chances: Array) -> tuple[Array, Array]:
-    """One of each voxel's peaks, drawn in proportion to their heights, and its height."""
+def first_headings(rows: Array, chances: Array) -> Array:
+    """One of each voxel's peaks, drawn in proportion to their heights."""
     peaks = rows.reshape(-1, 4, PEAK_COUNT)
-    chosen = peaks[np.arange(len(rows)), :, _drawn(peaks[:, 3], chances)].T
-    return chosen[:3], chosen[3]
+    return peaks[np.arange(len(rows)), :3, _drawn(peaks[:, 3], chances)].T
 
 
 def along_peaks(

@@ -82,20 +82,24 @@ class Tracer:
         return _SHORTEST * self._voxel if rules.min_length is None else rules.min_length
 
     def trace(
-        self, seeds: Array, rules: Rules, rng: np.random.Generator, work: Work
-    ) -> tuple[Tracts, int]:
-        """The streamlines through world points (n, 3), and how many of the points had a fibre."""
+        self, seeds: Array, most: int, rules: Rules, rng: np.random.Generator, work: Work
+    ) -> tuple[Tracts, int, int]:
+        """Streamlines through the first ``most`` of the world points (n, 3) that have a fibre.
+
+        Also gives how many of the points were tried, and how many of those had one.
+        """
         lattice, chances = self._lattice, 1 - rng.random(len(seeds))
-        near = nearest_voxels(seeds, lattice.shape, lattice.affine)[1]
+        near = np.flatnonzero(nearest_voxels(seeds, lattice.shape, lattice.affine)[1])
         starts = moved(seeds[near].astype(np.float32), np.linalg.inv(lattice.affine))
         rows = self._peaks.rows(lattice.nearest(starts), work)
-        headings, heights = steering.first_headings(rows, chances[near])
-        starts, headings = (part[:, heights >= rules.cutoff] for part in (starts, headings))
+        good = np.flatnonzero(rows[:, steering.LARGEST] >= rules.cutoff)[:most]
+        tried = int(near[good[-1]]) + 1 if len(good) == most else len(seeds)
+        starts, headings = starts[:, good], steering.first_headings(rows[good], chances[near[good]])
         both_ways = np.hstack([starts, starts]), np.hstack([headings, -headings])
         tracts = self._assemble(*self._advance(*both_ways, rules, rng, work))
         steps = tracts.sizes - 1
         long_enough = steps * self.step >= max(self.shortest(rules), self.step)
-        return tracts.chosen(long_enough & (steps < self._most_steps)), starts.shape[1]
+        return tracts.chosen(long_enough & (steps < self._most_steps)), tried, len(good)
 
     def _advance(
         self, positions: Array, headings: Array, rules: Rules, rng: np.random.Generator, work: Work
