@@ -93,6 +93,14 @@ def test_series_that_differ_are_told_why(whole, tmp_path, second, why):
             nsht.load_scan(paths)
 
 
+def test_a_damaged_sidecar_is_not_taken_for_agreement(whole, tmp_path):
+    details = {"EchoTime": 0.08, "PhaseEncodingDirection": "j"}
+    paths = [write(tmp_path, f"s{n}", whole, v, **details) for n, v in enumerate(by_shell(whole))]
+    assert "could not be read" not in nsht.load_scan(paths).warnings[0]
+    (tmp_path / "s1.json").write_text('{"EchoTime": 0.2,}')
+    assert "echo time and phase-encoding direction, which" in nsht.load_scan(paths).warnings[0]
+
+
 def test_mrtrix_headers_are_held_against_sidecars(whole, tmp_path, mrtrix):
     first = write(tmp_path, "a", whole, by_shell(whole)[0], PhaseEncodingDirection="i")
     for direction in ("i", "i-"):

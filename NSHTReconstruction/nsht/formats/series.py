@@ -50,6 +50,7 @@ def join_series(series: Sequence[Series], assemble: Callable[[StoredImage], Scan
     joined = StoredImage(data, affine, table=(bvals, vectors), warnings=warnings)
     # The table is read twice, because the signal that it is read from depends on the gains.
     notes = match_series(data, affine, assemble(joined).gradients, edges[1:-1])
+    notes[0] += _unchecked([image.acquisition or Acquisition() for image in images])
     return assemble(replace(joined, warnings=(*notes, *warnings)))
 
 
@@ -68,6 +69,16 @@ def obstacle(one: StoredImage, other: StoredImage) -> str | None:
             "other's grid."
         )
     return _difference(one.acquisition or Acquisition(), other.acquisition or Acquisition())
+
+
+def _unchecked(acquisitions: list[Acquisition]) -> str:
+    """A sentence on what could not be compared, as when a sidecar is absent or damaged."""
+    stated = {
+        "echo time": all(each.echo_ms for each in acquisitions),
+        "phase-encoding direction": all(each.phase_sign for each in acquisitions),
+    }
+    unknown = " and ".join(name for name, known in stated.items() if not known)
+    return unknown and f" Check that they share their {unknown}, which could not be read."
 
 
 def _grid(image: StoredImage) -> str:
