@@ -43,7 +43,7 @@ def test_another_scans_table_is_never_taken(small):
 
 def test_two_different_tables_need_a_choice(small):
     np.savetxt(small.folder / "dwi.bvecs", small.bvecs[:, ::-1])
-    with pytest.raises(NSHTError, match="Choose one with --bvec"):
+    with pytest.raises(NSHTError, match="To choose, give --bvec"):
         load_scan(small.path)
     small.assert_same(load_scan(small.path, bvec=small.folder / "dwi.bvec"))
 

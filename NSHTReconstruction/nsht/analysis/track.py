@@ -158,8 +158,7 @@ class _Job:
         source, settings = self._source, self._settings
         if isinstance(source, Scan):
             corrected = apply_corrections(Calibration(source), settings.corrections, work)
-            fix = corrected.table_fix
-            return OdfField.fitted(corrected, settings, "fod"), [fix.message] if fix else []
+            return OdfField.fitted(corrected, settings, "fod"), corrected.doubts
         if "odf" in source and "fod" not in source and "fod_peaks" not in source:
             return OdfField.stored(source, "odf"), [
                 "This result has no fibre ODF, so its diffusion ODF is followed, which is blunter "

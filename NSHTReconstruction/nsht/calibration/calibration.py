@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nsht.arrays import Array
+from nsht.calibration.encoding_check import encoding_doubts
 from nsht.calibration.learning import Visibility, learn_prior, learn_response, learn_visibility
 from nsht.calibration.mask import brain_mask
 from nsht.calibration.noise_kind import has_negatives, is_real_valued
@@ -83,6 +84,12 @@ class Calibration:
     def table_fix(self) -> TableFix | None:
         """The flip or swap of the table that the scan clearly asks for, if any."""
         return check_table(self.scan)
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Warnings that the voxels are not what the table says, so that fibres would be false."""
+        fix = [self.table_fix.message] if self.table_fix else []
+        return encoding_doubts(self.scan, self.survey) or fix
 
     def plan(
         self,

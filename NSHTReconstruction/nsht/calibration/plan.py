@@ -6,7 +6,7 @@ import numpy as np
 
 from nsht.bases.harmonics import sh_count
 from nsht.errors import NSHTError
-from nsht.sampling.directions import supported_lmax
+from nsht.sampling.directions import WORST_TENSOR_CONDITION, noise_gain, supported_lmax
 from nsht.sampling.gradients import GradientTable, Shell
 from nsht.sampling.matching import SchemeMatch, match_ring_scheme
 from nsht.transforms.layout import MOST_RADIAL_FUNCTIONS, Layout
@@ -72,6 +72,8 @@ def make_plan(
         for shell, highest in zip(shells, supported, strict=True)
         if not highest
     ]
+    if max(limits) and not on_rings and not any(shell.supported_lmax for shell in shells):
+        warnings += _poorly_spread(shells, limits)
     if on_rings:
         reason = "it was asked for" if method == "ls" else f"the scan is {on_rings.description}"
     elif match:
@@ -85,6 +87,16 @@ def make_plan(
         )
     layout = Layout(shells, limits, None if method == "ls" else on_rings)
     return Plan(layout, supported, match, reason, tuple(warnings))
+
+
+def _poorly_spread(shells: tuple[Shell, ...], limits: tuple[int, ...]) -> list[str]:
+    return [
+        f"The {shell.axis_count} directions at b={shell.b:.0f} are poorly spread: they multiply "
+        f"noise {noise_gain(shell.directions, 2):.0f} times as much as even ones would. L=2 is "
+        "fitted, but fibres in some orientations will be inaccurate."
+        for shell, limit in zip(shells, limits, strict=True)
+        if limit and len(shells) <= MOST_RADIAL_FUNCTIONS
+    ]
 
 
 def _sentence(text: str) -> str:
@@ -113,7 +125,10 @@ def _listed(shells: tuple[Shell, ...]) -> str:
 def _supported(shells: tuple[Shell, ...]) -> tuple[int, ...]:
     """With more shells than radial functions, as on a Cartesian grid, they share one L."""
     if len(shells) <= MOST_RADIAL_FUNCTIONS:
-        return tuple(shell.supported_lmax for shell in shells)
+        limits = tuple(shell.supported_lmax for shell in shells)
+        if any(limits):
+            return limits
+        return tuple(min(supported_lmax(s.directions, WORST_TENSOR_CONDITION), 2) for s in shells)
     directions = np.vstack([shell.directions for shell in shells])
     shared = supported_lmax(directions)
     while shared > 2 and 3 * sh_count(shared) > len(directions):

@@ -34,6 +34,8 @@ _LEAST_Z = 5.0
 _LEAST_GAIN = 0.035
 _LEAST_SHARE = 0.3
 _DECISIVE_Z = 3.0
+# The fourth best fix of a spinal cord scores over 0.8 of the best, and that of a brain under 0.4.
+_FIXES_OF_ONE_AXIS, _TIED = 4, 0.65
 # A bundle may bend: changes well below this, some 15 degrees a voxel, count for little.
 _GENTLE_CHANGE = 0.5
 
@@ -67,6 +69,10 @@ def check_table(scan: Scan) -> TableFix | None:
     if min(_z_score(gain), _z_score(scores[best])) < _LEAST_Z or gain.sum() < max(
         _LEAST_GAIN, _LEAST_SHARE * scores[best].sum()
     ):
+        return None
+    # One straight bundle tells where one axis points, so all fixes that send it there tie.
+    totals = sorted((scores[fix].sum() for fix in FIXES), reverse=True)
+    if totals[_FIXES_OF_ONE_AXIS - 1] > _TIED * scores[best].sum():
         return None
     message = Message(
         f"The gradient table looks wrong: fibres are far more continuous with {in_words(best)}. "

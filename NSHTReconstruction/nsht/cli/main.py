@@ -1,10 +1,12 @@
 """The entry point: finds a subcommand, and shows errors as one line."""
 
+import codecs
 import gc
 import importlib
 import os
 import signal
 import sys
+import unicodedata
 
 import click
 
@@ -26,6 +28,8 @@ COMMANDS = (
     "validate",
     "batch",
 )
+_SPELLINGS = {"×": "x", "°": " deg", "µ": "u", "±": "+/-", "≤": "<=", "≥": ">=", "−": "-", "–": "-"}
+_SPELLINGS |= dict.fromkeys("“”", '"')
 
 
 class _LazyGroup(click.Group):
@@ -74,6 +78,16 @@ def _fail(message: str, code: int = 1) -> int:
     return code
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Writes in ASCII what a legacy console or a redirected Windows stream has no letter for."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "")
+    greek = name.split()[-1].lower().replace("lamda", "lambda") if name.startswith("GREEK") else ""
+    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return _SPELLINGS.get(letter) or greek or plain or "?", error.start + 1
+
+
 def main() -> None:
     # Chunks run on our own threads; BLAS reads this once, when NumPy is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
@@ -82,8 +96,8 @@ def main() -> None:
     gc.set_threshold(100_000)
     # A polite kill then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    codecs.register_error("spell", _spell)
     for stream in (sys.stdout, sys.stderr):
-        # A legacy console has no λ or σ.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="spell")
     sys.exit(run())

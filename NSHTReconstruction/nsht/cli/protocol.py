@@ -12,6 +12,7 @@ import click
 from nsht.cli.options import CommaList, force_option, show
 from nsht.errors import NSHTError
 from nsht.formats.load_protocol import load_protocol
+from nsht.formats.protocols.analysis_tables import FSL_ENDING, image_of_fsl_table
 from nsht.formats.protocols.catalogue import FORMATS
 from nsht.formats.save_protocol import named_or_ours, protocol_files
 from nsht.formats.writing.writer import write_files
@@ -107,7 +108,18 @@ def command(
     named = (path for path in (output, preview) if path is not None)
     write_files(files, force=force, may_replace=named_or_ours(*named))
     report = _json if as_json else _lines
-    show(report(protocols, forecasts, list(files)), protocols[0].warnings)
+    warnings = [*protocols[0].warnings, *_frame_doubts(table, output)]
+    show(report(protocols, forecasts, list(files)), warnings)
+
+
+def _frame_doubts(table: Path | None, output: str | None) -> list[str]:
+    """A table's figures are the same in any axes, so only a conversion needs its image."""
+    if table and output and FSL_ENDING.search(table.name) and not image_of_fsl_table(table):
+        return [
+            "FSL's vectors are in their image's axes, and there is no image beside them, so "
+            "straight axial slices were assumed. If the slices were tilted, name the scan itself."
+        ]
+    return []
 
 
 def _load(

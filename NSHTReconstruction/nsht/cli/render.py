@@ -6,8 +6,15 @@ from typing import Any
 
 import click
 
+from nsht.formats.coefficients import BASES
+from nsht.formats.load_result import load_result
+from nsht.formats.load_sh_image import load_sh_image
+from nsht.formats.reports import read_report
+from nsht.formats.writing.writer import check_writable
+from nsht.glyphs.picture import BACKGROUNDS, render
 from nsht.glyphs.shapes import GLYPHS, NORMALISATIONS
 from nsht.glyphs.view import PLANES, Ranges
+from nsht.reconstruction.result import Reconstruction
 
 
 def _ranges(_context: click.Context, _option: click.Parameter, text: str | None) -> Ranges | None:
@@ -20,11 +27,17 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 
 
 @click.command("render")
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR|SH_IMAGE", type=click.Path(path_type=Path))
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path), help="A .png, .tif or .jpg."
 )
-@click.option("--plane", type=click.Choice(list(PLANES)), default="axial", show_default=True)
+@click.option(
+    "--plane",
+    type=click.Choice([*PLANES, "auto"]),
+    default="auto",
+    help="[default: that of a flat region or scan, else axial]",
+)
+@click.option("--basis", type=click.Choice(list(BASES)), help="Of an SH image.  [default: mrtrix3]")
 @click.option("--slice", type=int, help="Voxel index, from 0.  [default: the brain's middle]")
 @click.option(
     "--roi",
@@ -51,18 +64,23 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.option("--tracts", type=click.Path(path_type=Path), help="A file of streamlines to draw.")
 @click.option("--slab", type=float, help="Draw tracts only in so many mm round the slice.")
 @click.option("--force", is_flag=True, help="Replace an existing picture.")
-def command(folder: Path, output: Path, **options: Any) -> None:
-    """Draw glyphs or tracts over one slice of a result folder."""
-    from nsht.formats.load_result import load_result
-    from nsht.formats.reports import read_report
-    from nsht.formats.writing.writer import check_writable
-    from nsht.glyphs.picture import BACKGROUNDS, render
+def command(folder: Path, output: Path, basis: str | None, **options: Any) -> None:
+    """Draw glyphs or tracts over one slice of a result folder, or of an SH image."""
 
     check_writable([output], force=options["force"])
-    # Only the one map that is drawn is read.
-    saved = read_report(folder)["files"]
-    glyphs = options["glyphs"] or next((name for name in GLYPHS if name in saved), "odf")
-    if options["tracts"] and not options["glyphs"]:
-        glyphs = next((name for name in BACKGROUNDS if name in saved), next(iter(saved)))
-    render(load_result(folder, outputs=(glyphs, *BACKGROUNDS)), output, **options)
+    if folder.is_file() and folder.suffix != ".json":
+        render(load_sh_image(folder, basis or "mrtrix3"), output, **options)
+    elif basis:
+        raise click.BadParameter("a result has its own basis.", param_hint="--basis")
+    else:
+        render(_maps_to_draw(folder, options["glyphs"], options["tracts"]), output, **options)
     click.echo(f"Wrote {output}")
+
+
+def _maps_to_draw(folder: Path, glyphs: str | None, tracts: Path | None) -> Reconstruction:
+    """Reads only one map besides the backgrounds."""
+    saved = read_report(folder)["files"]
+    if glyphs is None and tracts:
+        glyphs = next((name for name in BACKGROUNDS if name in saved), next(iter(saved)))
+    glyphs = glyphs or next((name for name in GLYPHS if name in saved), "odf")
+    return load_result(folder, outputs=(glyphs, *BACKGROUNDS))

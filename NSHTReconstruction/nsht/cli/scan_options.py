@@ -45,6 +45,11 @@ SCAN_OPTIONS: dict[str, dict[str, Any]] = {
         "show_default": True,
         "help": "What a volume with a high b-value and no direction is.",
     },
+    "baseline_below": {
+        "type": float,
+        "metavar": "B",
+        "help": "Take volumes up to this b-value as the baselines. [default: 80]",
+    },
 }
 
 Command = Callable[..., Any]

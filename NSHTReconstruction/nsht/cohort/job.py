@@ -24,7 +24,7 @@ class Recipe:
 
     settings: Settings = field(default_factory=Settings)
     files: dict[str, Path] = field(default_factory=dict)
-    reading: dict[str, str | None] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
     compress: bool = True
 
     def check(self) -> None:

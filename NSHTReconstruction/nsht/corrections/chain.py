@@ -9,6 +9,7 @@ from nsht.calibration.calibration import Calibration
 from nsht.calibration.sigma import NoiseChoices
 from nsht.corrections.repair import plan_repair
 from nsht.corrections.volumes import with_predictions
+from nsht.corrections.weighting import evened, uneven_note, uneven_shells
 from nsht.errors import NSHTError
 from nsht.work import Work
 
@@ -89,6 +90,11 @@ def correct_volumes(calibration: Calibration, choices: Choices, work: Work) -> C
     record: dict[str, Any] = {**repair.record(), "alignment": None, "neighbours": None}
     record["warnings"] = list(repair.warnings())
     calibration = calibration.of(repair.carried_out(given, work.part(0, 0.02)))
+    table = calibration.scan.gradients
+    if uneven := uneven_shells(table):
+        record["warnings"] += [uneven_note(table, shell, choices.repair) for shell in uneven]
+        if choices.repair:
+            calibration = calibration.of(evened(calibration, work.part(0.02, 0.02)))
     if choices.align:
         from nsht.corrections.alignment import align
 

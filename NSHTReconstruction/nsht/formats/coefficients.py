@@ -34,6 +34,11 @@ def load_coefficients(path: PathLike, basis: str = "mrtrix3", *, frame: str | No
     if data.ndim != 4:
         raise NSHTError(f"{path} is a single volume, not a series of SH coefficients.")
     lmax = lmax_of(data.shape[3])
+    if lmax and data[..., 1:].any() and not (data[..., 1:] < 0).any():
+        raise NSHTError(
+            f"{path} has no negative value, so it is not a series of SH coefficients. If it is a "
+            "diffusion scan, reconstruct it first."
+        )
     if lmax > _HIGHEST_LMAX:
         raise NSHTError(f"{path} has L={lmax}; the limit is {_HIGHEST_LMAX}. Truncate the series.")
     matrix = basis_change("mrtrix3" if basis == "tournier07" else basis, lmax)

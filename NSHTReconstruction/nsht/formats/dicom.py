@@ -3,27 +3,28 @@
 import shutil
 import subprocess
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from nsht.bases.harmonics import sh_count
 from nsht.errors import MissingPackageError, NSHTError, require
 from nsht.formats.acquisition import Acquisition, read_details
 from nsht.formats.dicom_log import ConversionLog
+from nsht.formats.encoding import encoding_doubts, is_phase
 from nsht.formats.images import read_stored
 from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
 from nsht.formats.text import read_text
-from nsht.formats.voxels import MOST_VOXEL_BYTES, StoredImage
+from nsht.formats.voxels import StoredImage
+from nsht.formats.zips import is_zip, unpack
 from nsht.messages import Message, Remedy
+from nsht.sampling.directions import distinct_axes, unit
 from nsht.sampling.gradients import HIGHEST_BASELINE_B
 
-MOST_ZIP_MEMBERS = 1_000_000
-# Scans shrink to a half or a quarter; only a file made to fill the disk comes near this.
-HIGHEST_ZIP_RATIO = 200
-_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-_SMALL_ZIP_BYTES = 100 * 2**20
+# The most that dcm2niix searches.
+_DEEPEST = 9
 
 
 class SeriesChoiceError(NSHTError):
@@ -41,12 +42,8 @@ def read_dicom(path: Path, series: Sequence[str | int] = ()) -> dict[str, Stored
         with tempfile.TemporaryDirectory(prefix="nsht-") as scratch:
             converted = Path(scratch, "converted")
             converted.mkdir()
-            if path.is_dir():
-                log = _convert(program, path, converted, depth=9)
-            elif _is_zip(path):
-                log = _convert(program, _unpack(path, Path(scratch, "dicom")), converted, depth=1)
-            else:
-                log = _convert(program, path.parent, converted, depth=0)
+            folder, depth = _to_convert(path, Path(scratch, "source"))
+            log = _convert(program, folder, converted, depth=depth)
             found = _diffusion_series(path, converted, log)
             chosen = [_choose(path, found, each) for each in _listed(series, found)]
             lost = log.lost_series([image.stem for image in converted.glob("*.nii")])
@@ -61,6 +58,28 @@ def read_dicom(path: Path, series: Sequence[str | int] = ()) -> dict[str, Stored
         ) from error
 
 
+def _to_convert(path: Path, scratch: Path) -> tuple[Path, int]:
+    """The folder that holds what ``path`` stands for, and how deep to search it."""
+    if path.is_dir():
+        return path, _DEEPEST
+    if path.name.upper() == "DICOMDIR":
+        return path.parent, _DEEPEST
+    if path.suffix.lower() in (".par", ".rec"):
+        return _copy_pair(path, scratch), 0
+    return (unpack(path, scratch), 1) if is_zip(path) else (path.parent, 0)
+
+
+def _copy_pair(path: Path, folder: Path) -> Path:
+    """A PAR file and its REC apart from their neighbours, which would be converted too."""
+    folder.mkdir()
+    beside = {file.name.casefold(): file for file in path.parent.iterdir()}
+    for suffix in (".PAR", ".REC"):
+        if (file := beside.get(path.with_suffix(suffix).name.casefold())) is None:
+            raise NSHTError(f"{path} has no {suffix} file of its name. Put both in one folder.")
+        shutil.copyfile(file, folder / f"scan{suffix}")
+    return folder
+
+
 def _read_series(path: Path, chosen: Path, log: ConversionLog, another_lost: bool) -> StoredImage:
     image = _read_converted(path, chosen)
     bvals = parse_bvals(read_text(chosen.with_suffix(".bval")))
@@ -70,11 +89,13 @@ def _read_series(path: Path, chosen: Path, log: ConversionLog, another_lost: boo
     notes = log.concerns(chosen.stem, image.data.shape)
     if another_lost:
         notes.append(
-            "Another diffusion series is incomplete or damaged, and was left out. Check that the "
-            "series that was read is the one you want."
+            "Another diffusion series is incomplete, damaged or in an unknown compression, and was "
+            "left out. Check that the series that was read is the one you want."
         )
     table = (bvals, fsl_to_world(bvecs, image.affine))
-    acquisition = Acquisition.of(read_details([chosen.with_suffix(".json")]), image.affine)
+    details = read_details([chosen.with_suffix(".json")])
+    notes += encoding_doubts(f"Series {chosen.stem} in {path}", chosen.stem, details)
+    acquisition = Acquisition.of(details, image.affine)
     return replace(image, table=table, warnings=(*image.warnings, *notes), acquisition=acquisition)
 
 
@@ -105,48 +126,6 @@ def _converter() -> str:
         raise
 
 
-def _is_zip(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(2) == b"PK"
-
-
-def _unpack(archive: Path, folder: Path) -> Path:
-    """Members get numbers for names, so no name or link in the zip can lead out of the folder."""
-    folder.mkdir()
-    try:
-        with zipfile.ZipFile(archive) as source:
-            members = [
-                member
-                for member in source.infolist()
-                if member.file_size and not member.filename.startswith("__MACOSX/")
-            ]
-            # zipfile unpacks the other methods without a bound on memory.
-            if any(member.compress_type not in _ZIP_METHODS for member in members):
-                raise zipfile.BadZipFile
-            _check_room(archive, members, folder)
-            for number, member in enumerate(members):
-                with source.open(member) as packed, open(folder / f"{number}.dcm", "xb") as file:
-                    shutil.copyfileobj(packed, file)
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
-        raise NSHTError(
-            f"{archive} is cut short, damaged, encrypted or packed in an unusual way. "
-            "Unpack it yourself and name the folder."
-        ) from error
-    return folder
-
-
-def _check_room(archive: Path, members: list[zipfile.ZipInfo], folder: Path) -> None:
-    # zipfile never yields more than a member's stated size.
-    size = sum(member.file_size for member in members)
-    plausible = max(_SMALL_ZIP_BYTES, HIGHEST_ZIP_RATIO * archive.stat().st_size)
-    room = shutil.disk_usage(folder).free // 2
-    if len(members) > MOST_ZIP_MEMBERS or size > min(plausible, room, MOST_VOXEL_BYTES):
-        raise NSHTError(
-            f"{archive} would unpack to {len(members):,} files of {size / 2**30:.1f} GB, beyond "
-            "the limits or the free temporary space. Unpack the diffusion series yourself."
-        )
-
-
 def _convert(program: str, source: Path, target: Path, *, depth: int) -> ConversionLog:
     # "-g i" ignores the user's saved defaults; names hold only the series number. The source is
     # given as the working folder, because dcm2niix cannot open every path on Windows.
@@ -165,7 +144,7 @@ def _convert(program: str, source: Path, target: Path, *, depth: int) -> Convers
     # "-n -1" converts nothing, and "-b n" keeps it from writing descriptions.
     listing, _ = run("-v", "1", "-n", "-1", "-b", "n")
     output, errors = run()
-    return ConversionLog(output, errors, listing)
+    return ConversionLog(output, errors, listing, Path(program).read_bytes())
 
 
 def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str, Path]:
@@ -175,12 +154,17 @@ def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str,
     for image in images:
         if image.with_suffix(".bvec").exists() and image.with_suffix(".bval").exists():
             bvals = parse_bvals(read_text(image.with_suffix(".bval")))
-            if bvals.max() > HIGHEST_BASELINE_B:
+            if _axis_count(image) and bvals.max() > HIGHEST_BASELINE_B:
                 found[f"{image.stem}: {_description(image)} ({len(bvals)} volumes)"] = image
     if found:
         return found
     if log.met_cut_file:
         raise NSHTError(f"A DICOM file in {path} is cut short. Copy or export the series again.")
+    if log.met_unknown_compression:
+        raise NSHTError(
+            f"The DICOM images in {path} are compressed in a way that dcm2niix cannot read. Export "
+            "them uncompressed, or decompress each file, as with 'gdcmconv -w packed.dcm raw.dcm'."
+        )
     if lost := log.lost_series([image.stem for image in images]):
         raise _incomplete(path, lost[0])
     if not images:
@@ -190,9 +174,20 @@ def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str,
         )
     raise NSHTError(
         f"None of the {len(images)} DICOM series in {path} has diffusion directions. Export "
-        "the original diffusion series, not a derived map, with no file missing and its private "
-        "tags kept."
+        "the original diffusion series, not a trace-weighted or derived one, with no file missing "
+        "and its private tags kept."
     )
+
+
+def _axis_count(image: Path) -> int:
+    vectors = np.nan_to_num(parse_bvecs(read_text(image.with_suffix(".bvec"))))
+    return len(distinct_axes(unit(vectors[vectors.any(axis=1)])))
+
+
+def _could_show_fibres(image: Path) -> bool:
+    """Unlike phases, or a trace-weighted series of three directions."""
+    details = read_details([image.with_suffix(".json")])
+    return _axis_count(image) >= sh_count(2) and not is_phase(image.stem, details)
 
 
 def _description(image: Path) -> str:
@@ -207,9 +202,10 @@ def _listed(series: Sequence[str | int], found: dict[str, Path]) -> list[str | N
 
 
 def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Path:
+    offered = {label: image for label, image in found.items() if _could_show_fibres(image)} or found
     matching = [
         image
-        for label, image in found.items()
+        for label, image in (offered if series is None else found).items()
         if series is None or str(series) in (label, image.stem)
     ]
     if len(matching) == 1:
@@ -219,7 +215,7 @@ def _choose(path: Path, found: dict[str, Path], series: str | int | None) -> Pat
         Message(
             f"{path} holds {fault}. To choose one by number, or several to join, ",
             Remedy("series"),
-            f": {'; '.join(found)}.",
+            f": {'; '.join(offered)}.",
         ),
-        list(found),
+        list(offered),
     )

@@ -13,18 +13,14 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats import sidecars
 from nsht.formats.acquisition import Acquisition, read_details
+from nsht.formats.encoding import encoding_doubts
 from nsht.formats.images import read_on_grid, read_stored
 from nsht.formats.inputs import note_inputs, remembers_inputs
 from nsht.formats.opening import PathLike, reading
+from nsht.formats.scan_table import with_table
 from nsht.formats.series import Series, join_series
-from nsht.formats.tables import (
-    fsl_to_world,
-    parse_bvals,
-    parse_bvecs,
-)
-from nsht.formats.text import read_text
 from nsht.formats.voxels import StoredImage
-from nsht.messages import Message, Remedy, counted
+from nsht.messages import Remedy, counted
 from nsht.scan.assemble import make_scan
 from nsht.scan.scan import Scan
 from nsht.scan.table_fix import apply_table_fix, check_fix_name
@@ -44,8 +40,9 @@ def load_scan(
     fix_table: str | None = None,
     b_scaling: str = "auto",
     zero_vectors: str = "auto",
+    baseline_below: float | None = None,
 ) -> Scan:
-    """Read a NIfTI, NRRD or MRtrix image, or a DICOM folder, zip or file.
+    """Read a NIfTI, NRRD or MRtrix image, or a DICOM folder, zip or file, or PAR/REC.
 
     Args:
         path: The image. Its gradients come from its header, or from files beside it. A list
@@ -58,6 +55,7 @@ def load_scan(
         fix_table: A flip or swap of the table's axes, as a warning names it.
         b_scaling: Whether b is to be multiplied by the squared vector length: "yes", "no", "auto".
         zero_vectors: What a weighted volume with no direction is: "baseline", "trace", "auto".
+        baseline_below: Volumes up to this b in s/mm² are the baselines, where that is above 80.
     """
     if grad is not None and (bval is not None or bvec is not None):
         raise NSHTError("Either ", Remedy("grad"), ", or ", Remedy("bval"), ", not both.")
@@ -69,9 +67,7 @@ def load_scan(
     ]
     parts = []
     for (source, (name, image)), *files in zip(images, *tables, strict=True):
-        if any(file is not None for file in files) or image.table is None:
-            image = _with_table_from_files(image, source, *files)
-        parts.append(Series(name, image))
+        parts.append(Series(name, with_table(image, source, *files)))
     grid = (parts[0].image.data.shape[:3], parts[0].image.affine)
     inside = None if mask is None else _read_mask(mask, *grid)
     noise = None if sigma_map is None else _read_sigma_map(sigma_map, *grid)
@@ -89,6 +85,7 @@ def load_scan(
             sigma_map=noise,
             b_scaling=b_scaling,
             zero_vectors=zero_vectors,
+            baseline_below=baseline_below,
         )
 
     scan = assemble(parts[0].image) if len(parts) == 1 else join_series(parts, assemble)
@@ -115,7 +112,7 @@ def _read_images(paths: list[Path], series: list[str | int]) -> list[tuple[Path,
     """Every series that is named, with the path that it came from."""
     if not paths:
         raise NSHTError("Name at least one image.")
-    dicom = [path for path in paths if _is_dicom(path)]
+    dicom = [path for path in paths if is_scanner_export(path)]
     if series and not dicom:
         raise NSHTError(f"{paths[0]} is one image, not DICOM. Do not ", Remedy("series"), ".")
     images: dict[tuple[Path, str], tuple[Path, Series]] = {}
@@ -144,75 +141,25 @@ def _read_file(path: Path, alone: bool) -> StoredImage:
         raise NSHTError(
             f"{path} is a single volume. A diffusion scan is a 4-D series, one volume a direction."
         )
-    if alone:
-        return image
     details = read_details(sidecars.find_details(path))
     return replace(
         image,
+        warnings=(*image.warnings, *encoding_doubts(str(path), sidecars.image_stem(path), details)),
         # Beside other series, a lone baseline is welcome.
         data=image.data if image.data.ndim == 4 else image.data[..., None],
         acquisition=Acquisition.of(details, image.affine) if details else image.acquisition,
     )
 
 
-def _is_dicom(path: Path) -> bool:
+def is_scanner_export(path: Path) -> bool:
+    """Whether it is for dcm2niix: a folder, a zip, a DICOM file, or Philips's PAR or REC."""
     if os.path.isdir(path):
         return True
     with reading(path) as stream:
         start = stream.read(132)
-    return start.startswith(b"PK") or start[128:] == b"DICM"
-
-
-def _with_table_from_files(
-    image: StoredImage,
-    path: Path,
-    bval: PathLike | None,
-    bvec: PathLike | None,
-    grad: PathLike | None,
-) -> StoredImage:
-    notes = list(image.warnings)
-    for find in (sidecars.find_own, sidecars.find_inherited, sidecars.find_shared):
-        if grad is not None or (bval and bvec):
-            break
-        shared = find is sidecars.find_shared
-        bval, bvec = bval or find(path, "bval"), bvec or find(path, "bvec")
-        if find is sidecars.find_own and not (bval or bvec):
-            grad = find(path, "grad")
-        # "data" is FSL's own name for the image that goes with them.
-        if shared and sidecars.image_stem(path) != "data":
-            notes.append(
-                Message(
-                    "The gradients come from the folder's bvals and bvecs files, which do not bear "
-                    "the image's name. If they belong to another scan, ",
-                    Remedy("bval"),
-                    ".",
-                )
-            )
-    if grad is not None:
-        from nsht.formats.world_table import read_grad
-
-        bvals, vectors = read_grad(Path(grad), notes)
-        counts = [(grad, len(bvals), "rows")]
-    elif bval and bvec:
-        bvals = parse_bvals(read_text(bval), str(bval))
-        vectors = fsl_to_world(parse_bvecs(read_text(bvec), str(bvec)), image.affine)
-        counts = [(bval, len(bvals), "b-values"), (bvec, len(vectors), "vectors")]
-    else:
-        missing = " and ".join(n for n, found in ((".bval", bval), (".bvec", bvec)) if not found)
-        raise NSHTError(
-            f"Found no {missing} file for {path}. Put the table beside it under the same name, or ",
-            Remedy("bval"),
-            ", or ",
-            Remedy("grad"),
-            ".",
-        )
-    for source, count, what in counts:
-        if count != image.data.shape[3]:
-            raise NSHTError(
-                f"{path} has {image.data.shape[3]} volumes but {source} has {count} {what}. "
-                "Check that they belong to the same scan."
-            )
-    return replace(image, table=(bvals, vectors), warnings=tuple(notes))
+    return (
+        start.startswith(b"PK") or start[128:] == b"DICM" or path.suffix.lower() in (".par", ".rec")
+    )
 
 
 def _read_mask(path: PathLike, shape: tuple[int, ...], affine: Array) -> Array:

@@ -59,4 +59,5 @@ def protocol_files(protocol: Protocol, path: PathLike, format: str | None) -> di
         )
     entry = format_called(format)
     texts = entry.write(protocol, path / entry.file_name if is_folder else path)
-    return {file: text.encode() for file, text in texts.items()}
+    # A sheet quotes its file's name, which need not be valid text.
+    return {file: text.encode(errors="replace") for file, text in texts.items()}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nsht.errors import NSHTError
 from nsht.formats.text import read_text
+from nsht.messages import Remedy
 
 _IMAGE_SUFFIX = re.compile(r"\.(nii|hdr|img|nrrd|nhdr|mif|mih)(\.gz)?$", re.I)
 _ENDINGS = {
@@ -17,6 +18,7 @@ _ENDINGS = {
 }
 # Dataset, subject, session, dwi.
 _BIDS_DEPTH = 4
+_DESCRIPTION = "dataset_description.json"
 
 
 def image_stem(path: Path) -> str:
@@ -28,6 +30,18 @@ def find_own(image: Path, kind: str) -> Path | None:
     """The "bval", "bvec" or "grad" file that bears the image's name."""
     names = "|".join(re.escape(_folded(name)) for name in (image_stem(image), image.name))
     return _only(_matching(image.parent, f"({names})({_ENDINGS[kind]})"), image, kind)
+
+
+def find_nifti(path: Path) -> Path | None:
+    """The NIfTI image that bears the same name as another image."""
+    name = re.escape(_folded(image_stem(path)))
+    return next(iter(_matching(path.parent, rf"{name}\.nii(\.gz)?")), None)
+
+
+def find_description(image: Path) -> list[Path]:
+    """The dataset_description.json of the BIDS dataset that holds the image, if there is one."""
+    folders = list(image.absolute().parents)[:_BIDS_DEPTH]
+    return [file for folder in folders if (file := folder / _DESCRIPTION).exists()][:1]
 
 
 def find_inherited(image: Path, kind: str) -> Path | None:
@@ -51,9 +65,9 @@ def _applicable(image: Path, ending: str) -> Iterator[dict[Path, int]]:
     if suffix != "dwi" or not entities or not entities[0].startswith("sub-"):
         return
     # Links are not followed: in a DataLad dataset they lead out of the BIDS tree.
-    folders = list(image.absolute().parents)[:_BIDS_DEPTH]
-    roots = [(folder / "dataset_description.json").exists() for folder in folders]
-    for folder in folders[: roots.index(True) + 1 if any(roots) else 1]:
+    folders = list(image.absolute().parents)
+    root = next((file.parent for file in find_description(image)), folders[0])
+    for folder in folders[: folders.index(root) + 1]:
         named = {
             path: set(_folded(path.name).split("_")[:-1])
             for path in _matching(folder, rf"(.*_)?dwi\.{ending}")
@@ -91,6 +105,8 @@ def _only(found: list[Path], image: Path, kind: str) -> Path | None:
     if len(found) > 1 and len({tuple(read_text(path).split()) for path in found}) > 1:
         raise NSHTError(
             f"{' and '.join(path.name for path in found)} differ, and either could belong to "
-            f"{image.name}. Choose one with --{kind}."
+            f"{image.name}. To choose, ",
+            Remedy(kind),
+            ".",
         )
     return found[0] if found else None

@@ -51,7 +51,7 @@ def parse_bvecs(text: str, name: str = "The vector file") -> Array:
 
 def parse_mrtrix(text: str, name: str = "The gradient file") -> tuple[Array, Array]:
     """The b-values and the vectors (n, 3) of a table of x y z b, which is in world RAS."""
-    titles, numbers = parse_table(text, name)
+    titles, numbers = parse_table(text, name, notes=True)
     if order := _titled_order(titles, "xyzb", numbers):
         numbers = numbers[:, order]
     elif 4 not in numbers.shape:

@@ -48,16 +48,27 @@ def read_text(path: PathLike) -> str:
     return text
 
 
+def is_unicode(path: PathLike) -> bool:
+    """Whether a text file says which letters it holds, unlike one in a legacy code page."""
+    with reading(path) as stream:
+        return _as_unicode(stream.read(MOST_TEXT_BYTES)) is not None
+
+
 def decode_text(content: bytes) -> str:
+    # Digits are the same in every legacy code page; only a comment can come out wrong.
+    text = _as_unicode(content)
+    text = content.decode("cp1252", errors="replace") if text is None else text
+    return "\n".join(text.rstrip("\x1a\0").splitlines()) + "\n"
+
+
+def _as_unicode(content: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and content.count(0) > len(content) // 3:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(encoding)
+        return content.decode(encoding)
     except UnicodeDecodeError:
-        # Digits are the same in every legacy code page; only a comment can come out wrong.
-        text = content.decode("cp1252", errors="replace")
-    return "\n".join(text.rstrip("\x1a\0").splitlines()) + "\n"
+        return None
 
 
 def parse_numbers(text: str, name: str = "The table") -> Array:
@@ -65,13 +76,17 @@ def parse_numbers(text: str, name: str = "The table") -> Array:
     return parse_table(text, name)[1]
 
 
-def parse_table(text: str, name: str) -> tuple[list[str], Array]:
+def parse_table(text: str, name: str, *, notes: bool = False) -> tuple[list[str], Array]:
     """The words of the last title row, if any, and the numbers below it.
 
     Comments, blank lines, titles, a leading row count and untitled row numbers are skipped. Cells
     are parted by white space, commas or semicolons; a comma that parts no cells is a decimal one.
+    With ``notes``, words may follow a row of four or more numbers.
     """
-    lines = _content_lines(text)
+    lines = written = _content_lines(text)
+    if notes:
+        lines = [(number, _without_note(line)) for number, line in written]
+    noted = lines != written
     start = next((row for row, (_, line) in enumerate(lines) if not _is_title(line)), len(lines))
     titles = _words(lines[start - 1][1]) if start else []
     lines = lines[start:]
@@ -90,7 +105,18 @@ def parse_table(text: str, name: str) -> tuple[list[str], Array]:
                 "Every row must be equally long."
             )
     numbers = np.array([row for _, row in rows], dtype=float)
+    # The notes have a title too.
+    titles = titles[:width] if noted else titles
     return titles, numbers[:, 1:] if _has_untitled_index(titles, numbers) else numbers
+
+
+def _without_note(line: str) -> str:
+    cells = list(re.finditer(r"[^\s,;]+", line))
+    count = next((n for n, cell in enumerate(cells) if not _is_number(cell[0])), len(cells))
+    # A cell such as 1O00 or #N/A is a slip, not a note.
+    if count < _MOST_COMPONENTS or count == len(cells) or not cells[count][0][0].isalpha():
+        return line
+    return line[: cells[count - 1].end()]
 
 
 def _has_untitled_index(titles: list[str], numbers: Array) -> bool:

@@ -8,6 +8,8 @@ from nsht.glyphs import view
 from nsht.reconstruction.result import Reconstruction
 from nsht.tracts.streamlines import Tracts
 
+_FLAT_RATIO = 4
+
 
 def reconstructed(result: Reconstruction) -> Array:
     values = np.nan_to_num(result[next(iter(result), "baseline")])
@@ -31,6 +33,8 @@ def chosen_section(
     """The slice to draw, and the region as a mask of the whole grid."""
     if not filled.any():
         raise NSHTError("There is nothing to draw: every voxel is empty. Check the mask.")
+    if plane == "auto":
+        plane = _flat_plane(filled.shape, affine, roi) if index is None else "axial"
     voxel_axis = view.slice_axis(affine, plane)
     region = view.region_mask(filled.shape, voxel_axis, roi)
     count = filled.shape[voxel_axis]
@@ -42,6 +46,17 @@ def chosen_section(
     elif not region.take(int(index), axis=voxel_axis).any():
         raise NSHTError(f"Slice {index} is outside the region. Widen it, or give no slice.")
     return view.cut(np.asarray(affine, float), plane, int(index), neurological), region
+
+
+def _flat_plane(shape: tuple[int, ...], affine: Array, roi: view.Ranges | None) -> str:
+    """The plane in which a flat region or scan lies; otherwise axial."""
+    if roi is not None and len(roi) != 3:
+        return "axial"
+    extents = np.ptp(np.argwhere(view.region_mask(shape, 2, roi)), axis=0) + 1 if roi else shape
+    thinnest, second, _ = sorted(extents)
+    if thinnest * _FLAT_RATIO > second and not thinnest == 1 < second:
+        return "axial"
+    return next(p for p in view.PLANES if extents[view.slice_axis(affine, p)] == thinnest)
 
 
 def in_slice(mask: Array, section: view.Section) -> Array:

@@ -45,7 +45,7 @@ def render(
     result: Reconstruction,
     path: str | os.PathLike[str] | None = None,
     *,
-    plane: str = "axial",
+    plane: str = "auto",
     slice: int | None = None,
     roi: view.Ranges | None = None,
     glyphs: str | None = None,
@@ -64,6 +64,7 @@ def render(
         result: What to draw.
         path: A .png, .tif or .jpg file.
         plane: "axial", "coronal" or "sagittal"; of an oblique scan, its own nearest slices.
+            "auto" is the plane of a flat ``roi`` or scan, and otherwise axial.
         slice: The voxel index across the plane, from 0; by default the middle of the brain.
         roi: Voxels (start, stop) along i, j and k, or along the slice's two axes in that order.
         glyphs: "odf", "fod", "peaks" or "fod_peaks"; by default the first that the result has.

@@ -10,7 +10,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.sampling.directions import supported_lmax
+from nsht.sampling.directions import WORST_TENSOR_CONDITION, supported_lmax
 from nsht.sampling.gradients import GradientTable, Shell
 
 # In s/mm². Above the first, with room for a scanner's jitter round 1500, the decay is no longer
@@ -60,9 +60,11 @@ def tensor_shells(shells: tuple[Shell, ...]) -> tuple[Shell, ...]:
     """The shells up to b=1500, and as few of the next as it takes to determine a tensor."""
     low = sum(shell.b <= _HIGHEST_B for shell in shells)
     for count in range(max(low, 1), len(shells) + 1):
-        weighted_enough = shells[count - 1].b >= _ENOUGH_B or count == len(shells)
-        if weighted_enough and supported_lmax(np.vstack([s.directions for s in shells[:count]])):
+        directions = np.vstack([shell.directions for shell in shells[:count]])
+        if shells[count - 1].b >= _ENOUGH_B and supported_lmax(directions):
             return shells[:count]
+    if supported_lmax(directions, WORST_TENSOR_CONDITION):
+        return shells
     raise NSHTError(
         "FA and the diffusivities need 6 directions, spread over the sphere, and this scan has "
         "fewer. Leave them out of the outputs."

@@ -58,8 +58,7 @@ def fit_volume(model: Model, work: Work) -> Reconstruction:
     scan, calibration, report = model.scan, model.calibration, report_of(model)
     if not len(calibration.survey.tissue):
         report["warnings"].append("The baseline holds no signal.")
-    if calibration.table_fix:
-        report["warnings"].append(calibration.table_fix.message)
+    report["warnings"] += calibration.doubts
     inside = np.flatnonzero(model.mask.ravel(order="F"))
     if not len(inside):
         raise NSHTError("The mask is empty. Check the mask and the baseline, or use no mask.")

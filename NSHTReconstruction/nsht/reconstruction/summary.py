@@ -38,8 +38,7 @@ def summary_of(calibration: Calibration, settings: Settings) -> dict[str, Any]:
     sigma = calibration.sigma(settings.noise_choices)
     faults = plan_repair(calibration, (), applied=False).warnings("found")
     warnings = [*scan.warnings, *faults, *plan.warnings, *sigma.doubts()]
-    if fix:
-        warnings.append(fix.message)
+    warnings += calibration.doubts
     return {
         "format_version": FORMAT_VERSION,
         "shape": list(scan.shape),

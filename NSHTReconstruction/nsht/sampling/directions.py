@@ -13,6 +13,8 @@ HIGHEST_LMAX = 16
 SAME_AXIS_DEGREES = 2.0
 # Beyond this, noise in the worst-measured combination of harmonics swamps the others.
 WORST_CONDITION = 30.0
+# Where the choice is a noisy tensor or nothing, a worse condition number than usual is taken.
+WORST_TENSOR_CONDITION = 100.0
 
 
 def unit(vectors: Array) -> Array:
@@ -54,12 +56,12 @@ def noise_gain(directions: Array, lmax: int) -> float:
     return math.sqrt(np.mean(singular**-2.0) * len(directions) / (4 * math.pi))
 
 
-def supported_lmax(directions: Array) -> int:
-    """The highest band-limit that unit directions (n, 3) determine within ``WORST_CONDITION``."""
+def supported_lmax(directions: Array, condition: float = WORST_CONDITION) -> int:
+    """The highest band-limit that unit directions (n, 3) determine within this ``condition``."""
     axes = distinct_axes(directions)
     lmax = 0
     while lmax < HIGHEST_LMAX and len(axes) >= sh_count(lmax + 2):
-        if np.linalg.cond(sh_matrix(axes, lmax + 2)) > WORST_CONDITION:
+        if np.linalg.cond(sh_matrix(axes, lmax + 2)) > condition:
             break
         lmax += 2
     return lmax

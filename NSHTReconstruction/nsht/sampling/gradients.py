@@ -12,6 +12,8 @@ from nsht.sampling.directions import distinct_axes, supported_lmax, unit
 
 ALWAYS_BASELINE_B = 20.0
 HIGHEST_BASELINE_B = 80.0
+# A shell's b may span this share of its top, if direction explains all but a part of the spread.
+_WIDEST_SHELL, _UNEXPLAINED = 0.3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,7 @@ class GradientTable:
         weighted = np.linalg.norm(self.directions, axis=1) > 0
         weighted[self.baselines] = False
         volumes = np.flatnonzero(weighted)
-        groups = _split(volumes[np.argsort(self.bvals[volumes], kind="stable")], self.bvals)
+        groups = _split(volumes[np.argsort(self.bvals[volumes], kind="stable")], self)
         return tuple(
             Shell(
                 float(self.bvals[group].mean()),
@@ -114,15 +116,35 @@ class GradientTable:
         )
 
 
-def _split(volumes: Array, bvals: Array) -> list[Array]:
-    """Cut volumes, sorted by b, at the widest gap until each part is only jitter."""
+def _split(volumes: Array, table: GradientTable) -> list[Array]:
+    """Cut volumes, sorted by b, at the widest gap until each part is one shell."""
     if len(volumes) < 2:
         return [volumes] if len(volumes) else []
-    b = bvals[volumes]
+    b = table.bvals[volumes]
     gaps = np.diff(b) / np.maximum(40.0, 0.05 * b[1:])
-    if gaps.max() <= 1 and b[-1] - b[0] <= max(70.0, 0.15 * b[-1]):
+    if (gaps.max() <= 1 and is_jitter(b)) or _follows_direction(b, table.directions[volumes]):
         return [volumes]
     # Evenly spaced b-values are cut in the middle.
     widest = np.flatnonzero(gaps >= 0.7 * gaps.max())
     cut = widest[len(widest) // 2] + 1
-    return _split(volumes[:cut], bvals) + _split(volumes[cut:], bvals)
+    return _split(volumes[:cut], table) + _split(volumes[cut:], table)
+
+
+def is_jitter(bvals: Array) -> bool:
+    """Whether these b-values are close enough to be fitted as one."""
+    return bool(np.ptp(bvals) <= max(70.0, 0.15 * bvals.max()))
+
+
+def _follows_direction(b: Array, directions: Array) -> bool:
+    """Cross terms with the imaging gradients add to b a term that is linear in the direction.
+
+    A gradient coil's own errors add a quadratic one, which takes more directions to show.
+    """
+    if len(b) < 6 or np.ptp(b) > _WIDEST_SHELL * b.max():
+        return False
+    terms = [np.ones((len(b), 1)), directions]
+    if len(b) >= 15:
+        terms.append(np.einsum("si,sj->sij", directions, directions).reshape(-1, 9))
+    design = np.hstack(terms)
+    fit, _, rank, _ = np.linalg.lstsq(design, b, rcond=1e-6)
+    return bool(np.sum((b - design @ fit) ** 2) / (len(b) - rank) < _UNEXPLAINED**2 * np.var(b))

@@ -18,6 +18,8 @@ EXACT_DEGREES = 0.3
 # Scanners report b up to 20 s/mm^2 from the request, and round it to 5.
 B_JITTER = 22.5
 B_JITTER_SHARE = 0.02
+# Siemens's XA software is reported to round every b to a multiple of this.
+B_COARSE_STEP = 50.0
 # One volume's b varies with its direction, so it may stray further than its shell's mean.
 STRAY_B_JITTERS = 1.5
 
@@ -67,6 +69,9 @@ def match_ring_scheme(shells: Sequence[Shell], bvals: Array | None = None) -> Sc
     b_max = shells[-1].b
     nodes = RingScheme(b_max, (0,) * len(shells)).shell_bvals
     jitter = np.maximum(B_JITTER, B_JITTER_SHARE * nodes)
+    if len(shells) > 1 and not any(shell.b % B_COARSE_STEP for shell in shells):
+        # Half a step of its own, and its share of the half step in b_max.
+        jitter = np.maximum(jitter, B_COARSE_STEP / 2 * (1 + nodes / b_max))
     if (np.abs([shell.b for shell in shells] - nodes) > NEAR_B_JITTERS * jitter).any():
         return None
 

@@ -11,14 +11,16 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.messages import volumes_named
-from nsht.sampling.gradients import GradientTable
+from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
 from nsht.scan.b_values import B_SCALINGS, true_bvals
 from nsht.scan.brightness import bright_sample, volume_levels
 from nsht.scan.scan import Scan, check_image
+from nsht.scan.spread import spread_voxels
 from nsht.scan.undirected import ZERO_VECTORS, settle_undirected
 
 MOST_VOLUMES = 10_000
 _ZERO_LENGTH = 1e-3
+_SIGN_VOXELS = 1000
 
 
 def make_scan(
@@ -34,10 +36,12 @@ def make_scan(
     sigma_map: Array | None = None,
     b_scaling: str = "auto",
     zero_vectors: str = "auto",
+    baseline_below: float | None = None,
 ) -> Scan:
     """A Scan from voxels (i, j, k, volume) and a table as it was stored, in world RAS.
 
     ``b_scaling`` and ``zero_vectors`` settle what is otherwise read from the signal.
+    Volumes up to b = ``baseline_below`` become baselines.
     """
     for name, value, choices in (
         ("b_scaling", b_scaling, B_SCALINGS),
@@ -52,7 +56,9 @@ def make_scan(
     if data.shape[3] == len(bvals):
         sample = cache(lambda: bright_sample(data, affine, slope, intercept))
         bvals, of_units = true_bvals(bvals, vectors, lambda: volume_levels(sample()), b_scaling)
+        bvals = _with_references(bvals, baseline_below, of_units)
         bvals, of_kinds = settle_undirected(GradientTable(bvals, vectors), zero_vectors, sample)
+        _refuse_phases(data, affine, slope, intercept, int(bvals.argmin()))
         notes += of_units + of_kinds
         _check_baselines(GradientTable(bvals, vectors), sample(), notes)
     return Scan(
@@ -65,6 +71,41 @@ def make_scan(
         sigma_map=sigma_map,
         warnings=tuple(notes),
     )
+
+
+def _with_references(bvals: Array, highest: float | None, notes: list[str]) -> Array:
+    if highest is None:
+        return bvals
+    if not 0 <= highest < bvals.max():
+        raise NSHTError(
+            f"The baselines' highest b must be from 0 to below the scan's, {bvals.max():g} s/mm², "
+            f"not {highest:g}."
+        )
+    references = bvals <= highest
+    if (weighting := bvals[references].max(initial=0)) > HIGHEST_BASELINE_B:
+        share = bvals[references].mean() / bvals[~references].min()
+        notes.append(
+            f"As asked, volumes up to b={weighting:g} are taken as unweighted. Directions are not "
+            f"affected, but diffusivities come out up to {share:.0%} low."
+        )
+    return np.where(references, 0, bvals)
+
+
+def _refuse_phases(data: Array, affine: Array, slope: float, intercept: float, volume: int) -> None:
+    """Half of a phase image is negative. Of a real-valued baseline, only the noise is."""
+    grid = data.shape[:3]
+    voxels = np.unravel_index(np.sort(spread_voxels(grid, affine, _SIGN_VOXELS)), grid, order="F")
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = data[(*voxels, volume)].astype(float) * slope + intercept
+    values = values[np.abs(values) < 1e30]
+    if len(values) < _SIGN_VOXELS / 2:
+        return
+    low, high = np.quantile(values, [0.05, 0.95])
+    if values.min() < 0 and low < -0.5 * high and values.max() < 2 * high:
+        raise NSHTError(
+            "The baseline is as often negative as positive, so this is a phase series or the "
+            "imaginary part of one. Give the magnitude series."
+        )
 
 
 def _as_numbers(bvals: Array, vectors: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from nsht.arguments import public
 from nsht.arrays import Array
 from nsht.errors import NSHTError
+from nsht.messages import Remedy
 from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
 
 
@@ -46,6 +47,7 @@ class Scan:
         object.__setattr__(self, "data", np.asarray(self.data))
         object.__setattr__(self, "affine", np.array(self.affine, dtype=float))
         object.__setattr__(self, "warnings", tuple(self.warnings))
+        object.__setattr__(self, "inputs", frozenset(map(Path, self.inputs)))
         check_image(self.data, self.affine)
         if not (math.isfinite(self.slope) and math.isfinite(self.intercept)):
             raise NSHTError("The scan's slope and intercept must be finite numbers.")
@@ -56,6 +58,8 @@ class Scan:
                     f"The {name} has shape {np.shape(image)} but the scan has {self.shape}. "
                     "Resample it onto the scan's grid."
                 )
+        if not 0 < self.noise_kept <= 1:
+            raise NSHTError(f"noise_kept must be above 0 and at most 1, not {self.noise_kept}.")
 
     def _check_gradients(self) -> None:
         table = self.gradients
@@ -67,7 +71,10 @@ class Scan:
         if not len(table.baselines):
             raise NSHTError(
                 f"The scan has no baseline: its lowest b-value is {table.bvals.min():g}. "
-                f"Add a volume with b of {HIGHEST_BASELINE_B:g} s/mm² or less."
+                f"Add a volume with b of {HIGHEST_BASELINE_B:g} s/mm² or less. To use the lowest "
+                "as the baselines, ",
+                Remedy("baseline_below", f"{math.ceil(_lowest_b(table))}"),
+                ".",
             )
         if not table.shells:
             raise NSHTError(
@@ -117,6 +124,11 @@ class Scan:
                 block *= np.float32(self.slope)
                 block += np.float32(self.intercept)
         return block
+
+
+def _lowest_b(table: GradientTable) -> float:
+    """The top of the lowest group of b-values, which a scanner scatters by some percent."""
+    return float(table.bvals[table.bvals <= 1.15 * table.bvals.min()].max())
 
 
 def check_image(data: Array, affine: Array) -> None:

@@ -32,16 +32,30 @@ def write_fsl(protocol: Protocol, path: Path) -> dict[Path, str]:
     return {path.with_name(f"{stem}.bval"): bvals, path.with_name(f"{stem}.bvec"): bvecs}
 
 
-def read_fsl(source: ProtocolText) -> Protocol:
-    image = source.path.with_name(f"{FSL_ENDING.sub('', source.path.name)}.nii")
+def fsl_pair(path: Path) -> tuple[Path, Path]:
+    """The .bval and .bvec files, given either."""
+    image = path.with_name(f"{FSL_ENDING.sub('', path.name)}.nii")
     find = sidecars.find_shared if image.name == ".nii" else sidecars.find_own
-    given = ending[2].lower() if (ending := FSL_ENDING.search(source.path.name)) else ""
-    bval, bvec = (source.path if kind == given else find(image, kind) for kind in ("bval", "bvec"))
+    given = ending[2].lower() if (ending := FSL_ENDING.search(path.name)) else ""
+    bval, bvec = (path if kind == given else find(image, kind) for kind in ("bval", "bvec"))
     if bval is None or bvec is None:
         raise NSHTError(
-            f"An FSL table is a .bval and a .bvec file of the same name, but {source.path} has no "
+            f"An FSL table is a .bval and a .bvec file of the same name, but {path} has no "
             "partner. Put both in one folder."
         )
+    return bval, bvec
+
+
+def image_of_fsl_table(path: Path) -> Path | None:
+    """The NIfTI image that a .bval or .bvec file lies beside, if any."""
+    if not FSL_ENDING.search(path.name):
+        return None
+    # "data" is FSL's own name for the image that goes with bvals and bvecs.
+    return sidecars.find_nifti(path.with_name(FSL_ENDING.sub("", path.name) or "data"))
+
+
+def read_fsl(source: ProtocolText) -> Protocol:
+    bval, bvec = fsl_pair(source.path)
     bvals = tables.parse_bvals(read_text(bval), str(bval))
     vectors = tables.fsl_to_world(tables.parse_bvecs(read_text(bvec), str(bvec)), STRAIGHT_IMAGE)
     if len(bvals) != len(vectors):

@@ -57,13 +57,18 @@ def instructions(protocol: Protocol, path: Path) -> vendor.Instructions:
     named = re.fullmatch(r"tensor([1-9]\d*)\.dat", path.name)
     taken = ", ".join(map(str, NUMBERS_IN_USE))
     if named and int(named[1]) not in NUMBERS_IN_USE:
-        number, first = named[1], f"Check that /usr/g/bin/ has no {path.name} yet."
+        number, first = named[1], f"Check that the folders below have no {path.name} yet."
     else:
         number = "n, the number in the file's name"
         first = f"Rename {path.name} to tensor<n>.dat, with a free number n. GE uses {taken}."
     return vendor.Instructions(
         "GE",
-        [first, "Copy the file to /usr/g/bin/. Never replace the scanner's own tensor.dat."],
+        [
+            first,
+            "From MR30.0: copy it to /srv/nfs/psd/usr/etc/. A file of the same name in "
+            "/srv/nfs/psd/etc/ would be played in its place.",
+            "Before MR30.0: copy it to /usr/g/bin/. Never replace the scanner's own tensor.dat.",
+        ],
         [
             ("User CV11", number),
             ("Directions (TENSOR)", str(len(protocol.gradients))),

@@ -109,7 +109,7 @@ def instructions(protocol: Protocol, path: Path) -> vendor.Instructions:
     count = len(protocol.gradients)
     notes = [
         "The scanner may add b=0 volumes of its own, report b=0 as 5, and scatter b by up to 20. "
-        "All of that is harmless."
+        "XA software is reported to round b to steps of 50. All of that is harmless."
     ]
     if count in BUILT_IN_COUNTS:
         notes.append(
@@ -128,7 +128,9 @@ def instructions(protocol: Protocol, path: Path) -> vendor.Instructions:
         [
             ("Diffusion mode", "Free, with this file's vector set"),
             ("Directions", str(count)),
-            ("b-value", f"{vendor.console_b(protocol)} s/mm² (the file sets the lower shells)"),
+            ("Diffusion weightings", "2"),
+            ("b-value 1", "0 s/mm²"),
+            ("b-value 2", f"{vendor.console_b(protocol)} s/mm² (the file sets the lower shells)"),
             ("Patient position", "Head first, supine"),
         ],
         notes,
