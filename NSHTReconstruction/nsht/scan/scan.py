@@ -58,8 +58,8 @@ class Scan:
                     f"The {name} has shape {np.shape(image)} but the scan has {self.shape}. "
                     "Resample it onto the scan's grid."
                 )
-        if not 0 < self.noise_kept <= 1:
-            raise NSHTError(f"noise_kept must be above 0 and at most 1, not {self.noise_kept}.")
+        if not 0 < self.noise_kept < math.inf:
+            raise NSHTError(f"noise_kept must be a number above 0, not {self.noise_kept}.")
 
     def _check_gradients(self) -> None:
         table = self.gradients
