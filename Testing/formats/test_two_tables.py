@@ -105,6 +105,15 @@ def test_a_column_of_notes_is_skipped(small, title):
     small.assert_same(load_scan(small.path, grad=small.folder / "noted.csv"))
 
 
+def test_titled_columns_are_found_among_others(small):
+    rows = [
+        f'"a, b\nc",{b},{z},{y},{x},7'
+        for (x, y, z), b in zip(small.world, small.bvals, strict=True)
+    ]
+    (small.folder / "noted.csv").write_text("\n".join(["note,b,z,y,x,repeat", *rows]))
+    small.assert_same(load_scan(small.path, grad=small.folder / "noted.csv"))
+
+
 @pytest.mark.parametrize(
     ("name", "encoding", "read"),
     [

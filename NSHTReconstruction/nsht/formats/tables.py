@@ -1,6 +1,9 @@
 """FSL and MRtrix gradient tables, to and from text."""
 
+import csv
+import io
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -51,7 +54,7 @@ def parse_bvecs(text: str, name: str = "The vector file") -> Array:
 
 def parse_mrtrix(text: str, name: str = "The gradient file") -> tuple[Array, Array]:
     """The b-values and the vectors (n, 3) of a table of x y z b, which is in world RAS."""
-    titles, numbers = parse_table(text, name, notes=True)
+    titles, numbers = parse_table(_named_columns(text) or text, name, notes=True)
     if order := _titled_order(titles, "xyzb", numbers):
         numbers = numbers[:, order]
     elif 4 not in numbers.shape:
@@ -95,13 +98,35 @@ def _size(numbers: Array) -> str:
     return f"{numbers.shape[0]} rows and {numbers.shape[1]} columns"
 
 
-def _titled_order(titles: list[str], wanted: str, numbers: Array) -> list[int] | None:
-    """Where the wanted columns are, if a title row names every column."""
-    matches = [_COLUMN_TITLE.fullmatch(title) for title in titles]
+def _named_columns(text: str) -> str | None:
+    """Of a spreadsheet with other columns too, only those titled x, y, z and b, line for line."""
+    for delimiter in "\t;,":
+        with suppress(csv.Error):
+            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter))
+            titled = ((top, _columns_titled(row, "xyzb")) for top, row in enumerate(rows))
+            top, order = next(((top, order) for top, order in titled if order), (0, None))
+            # In a ragged table, a cell could slip into the next column.
+            if (
+                order
+                and len(rows[top]) > 4
+                and {len(row) for row in rows[top:]} <= {0, len(rows[top])}
+            ):
+                kept = (";".join(row[column] for column in order if row) for row in rows[top:])
+                return "\n" * top + "\n".join(kept)
+    return None
+
+
+def _columns_titled(titles: list[str], wanted: str) -> list[int] | None:
+    matches = [_COLUMN_TITLE.fullmatch(title.strip()) for title in titles]
     letters = [(match[1] or match[2]).lower() if match else "" for match in matches]
-    if len(letters) == numbers.shape[1] and all(letters.count(name) == 1 for name in wanted):
+    if all(letters.count(name) == 1 for name in wanted):
         return [letters.index(name) for name in wanted]
     return None
+
+
+def _titled_order(titles: list[str], wanted: str, numbers: Array) -> list[int] | None:
+    """Where the wanted columns are, if a title row names every column."""
+    return _columns_titled(titles, wanted) if len(titles) == numbers.shape[1] else None
 
 
 def _refuse_grouped_digits(text: str, bvals: Array, name: str) -> None:

@@ -28,6 +28,8 @@ _COMMENT = re.compile(r"#(?!N/A|(VALUE|DIV/0|REF|NUM|NULL)!|NAME\?)|//|^\s*%")
 _BRACKETED = re.compile(r"\((?!\s*\d*[.,]?\d+([eE][+-]?\d+)?\s*\))(?P<inside>[^()]*)\)")
 # A table with no more rows than this may hold x, y, z and b as its rows.
 _MOST_COMPONENTS = 4
+# A cell such as 1O00 or #N/A is a slip, not a note.
+_SLIP = re.compile(r"#|[(+-]*\.?\d", re.A)
 _MISSING = ("na", "n/a")
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013", "-")
@@ -113,8 +115,7 @@ def parse_table(text: str, name: str, *, notes: bool = False) -> tuple[list[str]
 def _without_note(line: str) -> str:
     cells = list(re.finditer(r"[^\s,;]+", line))
     count = next((n for n, cell in enumerate(cells) if not _is_number(cell[0])), len(cells))
-    # A cell such as 1O00 or #N/A is a slip, not a note.
-    if count < _MOST_COMPONENTS or count == len(cells) or not cells[count][0][0].isalpha():
+    if count < _MOST_COMPONENTS or count == len(cells) or _SLIP.match(cells[count][0]):
         return line
     return line[: cells[count - 1].end()]
 
