@@ -2,8 +2,11 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import nibabel
@@ -22,6 +25,7 @@ from cohort_support import (
     wait_for,
 )
 from nsht.cli.main import run
+from nsht.cohort import runners
 from nsht.cohort.dataset import find_scans
 from nsht.cohort.job import Job, Recipe
 from nsht.formats.load_scan import load_scan
@@ -295,3 +299,24 @@ def test_a_bad_request_changes_nothing(finished, capsys, output, options, messag
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert {path: path.stat().st_mtime_ns for path in finished.rglob("*")} == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot signal one thread")
+def test_a_signal_that_another_thread_catches_still_stops_the_batch(monkeypatch):
+    """That happens when it comes just as that thread has started a scan's process."""
+    heard = []
+
+    def scan(job, stopped):
+        time.sleep(0.2)
+        signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+        heard.append(wait_for(stopped, seconds=5))
+        return {}
+
+    monkeypatch.setattr(runners, "run_apart", scan)
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(runners.run_locally(["a job"]))
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+    assert heard

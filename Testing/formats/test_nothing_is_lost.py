@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 import nsht
+from nsht.cli.demo import _earlier_demo
 from nsht.cli.main import run
 from nsht.formats.protocols.catalogue import FORMATS
+from nsht.scan.simulated import sample_scan
 
 QUICK = "--lambda 0 --outputs odf,gfa,baseline"
 RELEASED = Path(__file__).parent / "result_version_1"
@@ -176,6 +178,29 @@ def test_a_file_of_ours_that_was_cut_short_is_still_ours(name):
     os.truncate(f"out/{name}", 70)
     assert command(f"reconstruct dwi.nii.gz -o out {QUICK} --force") == 0
     assert len(os.listdir("out")) == 1 + len(nsht.load_result("out").maps) == 4
+
+
+def test_the_demo_replaces_its_own_files_and_those_of_version_1():
+    sample = sample_scan()
+    small = nsht.simulate(sample.gradients)
+    nsht.save_scan(small, "demo/dwi.nii.gz")
+    nsht.render(nsht.load_result("out"), "demo/odfs.png", size=100)
+    assert command("demo --force") == 1
+    shutil.copytree(RELEASED, "demo", dirs_exist_ok=True)
+    assert command("demo --force") == 0
+    assert nsht.load_scan("demo/dwi.nii.gz").shape == sample.shape
+    own = [Path(f"demo/dwi.{end}") for end in ("bval", "bvec", "nii.gz")]
+    assert _earlier_demo(sample, own, Path("demo/odfs.png")) == [*own, Path("demo/odfs.png")]
+
+
+def test_version_1_killed_in_the_middle_of_a_save_is_put_right():
+    shutil.copytree(RELEASED, "killed/.nsht-earlier")
+    Path("killed/.nsht-earlier/incoming").write_text("gfa.nii.gz\nreport.json")
+    shutil.copy("out/gfa.nii.gz", "killed")
+    assert command(f"reconstruct dwi.nii.gz -o killed {QUICK}") == 1
+    for file in RELEASED.iterdir():
+        assert Path("killed", file.name).read_bytes() == file.read_bytes()
+    assert sorted(os.listdir("killed")) == sorted(os.listdir(RELEASED))
 
 
 def test_a_file_that_is_named_outright_may_be_replaced():

@@ -12,10 +12,11 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 import nsht
@@ -28,6 +29,7 @@ Answers = Generator[tuple[Job, Answer], None, None]
 Runner = Callable[[Sequence[Job]], Answers]
 
 _CONNECT_SECONDS = 10
+_WAKING_SECONDS = 0.05
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -79,11 +81,22 @@ def run_locally(jobs: Sequence[Job], at_once: int = 1) -> Answers:
     stop, pool = threading.Event(), ThreadPoolExecutor(at_once)
     try:
         futures = {pool.submit(run_apart, job, stop.is_set): job for job in jobs}
-        for future in as_completed(futures):
+        finished: SimpleQueue[Future[Answer]] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        for _ in futures:
+            future = _next_of(finished)
             yield futures[future], _answer(future)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _next_of(finished: SimpleQueue[Future[Answer]]) -> Future[Answer]:
+    """Waits in short spells: a signal that another thread caught is acted on only between them."""
+    while True:
+        with suppress(Empty):
+            return finished.get(timeout=_WAKING_SECONDS)
 
 
 @contextmanager
