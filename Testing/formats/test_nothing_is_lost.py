@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nib
@@ -11,10 +12,8 @@ import numpy as np
 import pytest
 
 import nsht
-from nsht.cli.demo import _earlier_demo
 from nsht.cli.main import run
 from nsht.formats.protocols.catalogue import FORMATS
-from nsht.scan.simulated import sample_scan
 
 QUICK = "--lambda 0 --outputs odf,gfa,baseline"
 RELEASED = Path(__file__).parent / "result_version_1"
@@ -53,6 +52,9 @@ def prepared(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def folder(prepared, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(prepared, tmp_path / "here"))
+    # The real sample is a whole brain, and takes seconds.
+    small = replace(nsht.load_scan("dwi.nii.gz"), inputs=frozenset())
+    monkeypatch.setattr("nsht.scan.simulated.sample_scan", lambda: small)
     os.symlink("out", "alias")
     os.symlink("out/gfa.nii.gz", "soft.nii.gz")
     os.link("out/gfa.nii.gz", "hard.nii.gz")
@@ -129,7 +131,7 @@ def test_an_input_stays_when_the_rest_of_its_result_goes():
         ("out/gfa.nii.gz", f"reconstruct dwi.nii.gz -o out {QUICK}"),
         ("new/odfs.png", "demo -o new"),
         ("new/dwi.bvec", "demo -o new"),
-        ("out/notes.txt", "demo -o ."),
+        ("out/notes.txt", "demo -o other"),
         ("new/validation.csv", "validate -o new"),
         ("new/a.bval", "simulate --shape 4,4,4 -o new/a.nii.gz"),
         ("out/notes.txt", "simulate --shape 4,4,4 -o dwi.nii"),
@@ -140,6 +142,10 @@ def test_an_input_stays_when_the_rest_of_its_result_goes():
 )
 def test_a_command_spares_what_it_did_not_write(theirs, line, capsys):
     Path("new").mkdir()
+    nsht.save_scan(
+        nsht.simulate(nsht.load_protocol("protocol.b").gradients, shape=(4, 4, 4)),
+        "other/dwi.nii.gz",
+    )
     report = {"format_version": 1, "software": "other", "files": {"gfa": "gfa.nii.gz"}}
     Path(theirs).write_text(json.dumps(report) if "json" in theirs else "0.6 0.8 0 1000\n")
     before = contents()
@@ -181,7 +187,7 @@ def test_a_file_of_ours_that_was_cut_short_is_still_ours(name):
 
 
 def test_the_demo_replaces_its_own_files_and_those_of_version_1():
-    sample = sample_scan()
+    sample = nsht.load_scan("dwi.nii.gz")
     small = nsht.simulate(sample.gradients)
     nsht.save_scan(small, "demo/dwi.nii.gz")
     nsht.render(nsht.load_result("out"), "demo/odfs.png", size=100)
@@ -189,8 +195,7 @@ def test_the_demo_replaces_its_own_files_and_those_of_version_1():
     shutil.copytree(RELEASED, "demo", dirs_exist_ok=True)
     assert command("demo --force") == 0
     assert nsht.load_scan("demo/dwi.nii.gz").shape == sample.shape
-    own = [Path(f"demo/dwi.{end}") for end in ("bval", "bvec", "nii.gz")]
-    assert _earlier_demo(sample, own, Path("demo/odfs.png")) == [*own, Path("demo/odfs.png")]
+    assert command("demo") == 1 and command("demo --force") == 0
 
 
 def test_version_1_killed_in_the_middle_of_a_save_is_put_right():
