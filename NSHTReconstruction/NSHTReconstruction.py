@@ -295,6 +295,11 @@ class NSHTReconstructionTest(ScriptedLoadableModuleTest):
 
         check_glyphs(NSHTReconstructionLogic())
 
+    def test_add_data_reads_a_scan_with_its_gradients(self) -> None:
+        from nsht.panel.hooks.self_test import check_hooks
+
+        check_hooks()
+
     def test_the_panel_goes_from_the_sample_to_a_saved_scene(self) -> None:
         from nsht.panel.self_test import check_panel
 

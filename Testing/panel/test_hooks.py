@@ -1,4 +1,4 @@
-"""Add Data's loader and the guide. Slicer's dialogs are tried by the module's self-test."""
+"""Add Data's loader and the guide. The self-test checks that Slicer calls the former."""
 
 import re
 

@@ -15,7 +15,7 @@ from nsht.formats.load_scan import load_scan
 from nsht.formats.recognise import Subject, subject_of
 from nsht.formats.reports import REPORT, read_report
 from nsht.formats.sidecars import image_stem
-from nsht.panel.hooks.loading import application_dialogs, load_scan_node, show_scan, wait_for
+from nsht.panel.hooks.loading import asking, load_scan_node, show_scan, wait_for
 from nsht.panel.toolkit import _
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
@@ -100,7 +100,9 @@ class FileLoader:
             "{name} has several volumes and no gradient table. Does it hold spherical harmonic "
             "coefficients, as the output of dwi2fod does?"
         )
-        if not application_dialogs().confirm(question.format(name=path.name)):
+        with asking() as dialogs:
+            confirmed = dialogs.confirm(question.format(name=path.name))
+        if not confirmed:
             raise CancelledError(
                 f"{path.name} was not loaded. If it is a scan, put its .bval and .bvec beside it."
             )

@@ -1,6 +1,7 @@
 """Loading for Slicer's own dialogs, which want their nodes before they go on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -25,6 +26,25 @@ def application_dialogs() -> Dialogs:
     return Dialogs(slicer.util.mainWindow() if IN_SLICER else None)
 
 
+@contextmanager
+def asking() -> Iterator[Dialogs]:
+    """Dialogs for the middle of a load, whose progress dialog would come up late and block them."""
+    windows = qt.QApplication.topLevelWidgets()
+    waiting = [each for each in windows if each.inherits("QProgressDialog")]
+
+    def hide() -> None:
+        for dialog in waiting:
+            dialog.hide()
+
+    timer = qt.QTimer()
+    timer.timeout.connect(hide)
+    timer.start(round(1000 * _TURN_SECONDS))
+    try:
+        yield application_dialogs()
+    finally:
+        timer.stop()
+
+
 def wait_for(work: Callable[[], T]) -> T:
     """Run ``work`` on a thread while the windows keep redrawing. A missing package is offered.
 
@@ -42,7 +62,8 @@ def wait_for(work: Callable[[], T]) -> T:
         return run()
     except MissingPackageError as error:
         answers: list[T] = []
-        application_dialogs().attempt(lambda: answers.append(run()))
+        with asking() as dialogs:
+            dialogs.attempt(lambda: answers.append(run()))
         if not answers:
             raise CancelledError(error.message) from error
         return answers[0]
