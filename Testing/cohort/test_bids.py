@@ -148,6 +148,12 @@ def test_which_scans_are_only_references(tmp_path, name, count, bvals, expected)
     assert found == {"sub-1_dir-AP": False, name: expected}
 
 
+def test_references_at_a_higher_b_are_skipped_once_they_count_as_baselines(tmp_path):
+    add_baselines(tmp_path, "sub-1_dir-PA", 2, "100 100")
+    [scan] = find_scans(tmp_path)
+    assert is_reference(scan, 100) and not is_reference(scan)
+
+
 @pytest.mark.parametrize("rest", ["", "out", "out session", "out participant 01", "-o out more"])
 def test_a_muddled_call_is_one_line(tmp_path, monkeypatch, capsys, rest):
     monkeypatch.chdir(tmp_path)

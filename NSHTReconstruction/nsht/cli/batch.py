@@ -37,7 +37,9 @@ _LEVELS = ("participant", "group")
 @click.option("--baseline-below", **SCAN_OPTIONS["baseline_below"])
 @click.option("--jobs", type=click.IntRange(min=1), help="Scans at once, locally.  [default: 1]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@click.option("--update", is_flag=True, help="Replace results whose settings or inputs changed.")
+@click.option(
+    "--update", is_flag=True, help="Replace results of other settings, inputs or defaults."
+)
 @click.option("--force", is_flag=True, help="Replace every result.")
 def command(
     dataset: Path,

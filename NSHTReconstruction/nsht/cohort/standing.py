@@ -28,7 +28,7 @@ _UPDATE = (Remedy("update", True), " to replace it.")
 
 def standing(job: Job, ignored: Collection[str] = ()) -> Outcome:
     """Of a scan that was asked for; the ``ignored`` options may differ from its result's."""
-    if is_reference(job.source):
+    if is_reference(job.source, job.recipe.reading.get("baseline_below")):
         return Outcome(job.source, Status.SKIPPED, message="It has baselines only.")
     try:
         return _from_its_report(job, ignored)

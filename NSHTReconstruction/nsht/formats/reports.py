@@ -40,13 +40,13 @@ def read_report(result: PathLike) -> Report:
         raise NSHTError(f"No permission to read {path}.")
     report = read_record(path)
     version, files = report.get("format_version"), report.get("files")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise NSHTError(
             f"The result in {result} has format version {version}, and this "
             f"program reads up to {FORMAT_VERSION}. Install a newer version."
         )
     names = list(files.values()) if isinstance(files, dict) else []
-    if not (isinstance(version, int) and names and all(map(_is_bare_nifti_name, names))):
+    if not (isinstance(version, int | float) and names and all(map(_is_bare_nifti_name, names))):
         raise NSHTError(f"{path} is damaged, or is another program's report. Reconstruct again.")
     return report
 
