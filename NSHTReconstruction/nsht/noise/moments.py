@@ -78,4 +78,4 @@ def _bias_table(coils: int) -> Array:
     amplitude = np.r_[0, np.geomspace(0.03, 100, 300)] * np.sqrt(coils)
     mean = mean_magnitude(amplitude, coils)
     position, bias = np.r_[0, mean[0] / mean[::-1]], np.r_[0, (mean - amplitude)[::-1]]
-    return np.interp(np.linspace(0, 1, _BIAS_STEPS), position, bias)
+    return np.interp(np.linspace(0, 1, _BIAS_STEPS), position, bias).astype(np.float32)

@@ -29,21 +29,29 @@ def shrinkage(powers: Array, counts: Array, samples: int, variance: Array) -> Ar
         variance: (patches,) of the noise.
     """
     ratio = samples / counts[:, None]
-    level = np.maximum(powers / (counts * variance)[:, None], (1 + np.sqrt(ratio)) ** 2)
-    return np.sqrt(np.maximum((level - ratio - 1) ** 2 - 4 * ratio, 0)) / level
+    level, edge = powers / (counts * variance)[:, None], (1 + np.sqrt(ratio)) ** 2
+    above = np.maximum(level - edge, 0)
+    return np.sqrt(above * (above + 4 * np.sqrt(ratio))) / np.maximum(level, edge)
 
 
-def wiener(noisy: Array, pilot: Array, counts: Array, variance: Array) -> tuple[Array, Array]:
+def wiener(noisy: Array, pilot: Array, noise: Array, part: Array) -> tuple[Array, Array, Array]:
     """Each member's posterior mean, if signals have the second moments C of a first estimate.
 
-    The filter is W = C (C + variance I)^-1 with C = P'P / N, for the ``pilot`` P. It is worked
-    out as P' (P P' + N variance I)^-1 P, since a small patch has fewer members than samples.
+    The filter is W = C (C + variance I)^-1 with C = P'P / N. It is worked out as
+    P' (P P' + N variance I)^-1 P, since a small patch has fewer members than samples.
+
+    Args:
+        noisy, pilot: The samples, and the first estimate P.
+        noise: (patches,) N times the variance.
+        part: (patches, members, fewer) P in some orthonormal combinations of its components.
 
     Returns:
-        The estimates, and the second factor T of W = P'T, both shaped like ``noisy``.
+        The estimates, shaped like ``noisy``; the trace (patches,) of W; and its trace within
+        the combinations of ``part``.
     """
     across = np.ascontiguousarray(pilot.transpose(0, 2, 1))
     gram = pilot @ across
-    np.einsum("pmm->pm", gram)[:] += (counts * variance)[:, None]
-    solved = np.linalg.inv(gram) @ pilot
-    return noisy @ across @ solved, solved
+    np.einsum("pmm->pm", gram)[:] += noise[:, None]
+    inverse = np.linalg.inv(gram)
+    trace = gram.shape[1] - noise * np.einsum("pmm->p", inverse)
+    return noisy @ across @ inverse @ pilot, trace, np.einsum("pms,pms->p", inverse @ part, part)

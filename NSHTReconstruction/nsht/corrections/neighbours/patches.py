@@ -16,11 +16,11 @@ TILE_SIDE = 28
 # Without this overlap, voxels at a seam would lie in few patches, and be a fifth less accurate.
 _MARGIN = 1
 # The values gathered at once, which then stay in the processor's cache.
-_BATCH_VALUES = 250_000
+_BATCH_VALUES = 120_000
 
-# From the rows (patches, members) of some patches to an estimate (patches, members, values) of each
-# member, and the weight (patches, members) that the estimate deserves.
-PatchFilter = Callable[[Array], tuple[Array, Array]]
+# From the rows (patches, members) of some patches and their counts of members inside the mask, to:
+# an estimate (patches, members, values), facts (patches, any) and each patch's weight.
+PatchFilter = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 
 class Tile(NamedTuple):
@@ -66,9 +66,11 @@ class Patches:
 
     Args:
         inside: The tile's mask. Its voxels are the rows of every array, in C order.
+        check: Called between batches of patches; it may raise to stop the work.
     """
 
-    def __init__(self, inside: Array, side: int, stride: int) -> None:
+    def __init__(self, inside: Array, side: int, stride: int, check: Callable[[], None]) -> None:
+        self._check = check
         self._count = int(inside.sum())
         rows = np.full(inside.shape, self._count)
         rows[inside] = np.arange(self._count)
@@ -81,32 +83,39 @@ class Patches:
         members = windows.reshape(-1, math.prod(box))
         self._members = members[members.min(axis=1) < self._count]
 
-    def average(self, estimate: PatchFilter, width: int, check: Callable[[], None]) -> Array:
-        """Each voxel's weighted mean (voxels, values) of its patches' estimates.
+    def average(self, estimate: PatchFilter, width: int) -> tuple[Array, Array]:
+        """Each voxel's weighted mean of its patches' estimates, and of their facts.
 
         A member outside the mask is the row after the last, so pass arrays through ``padded``.
 
         Args:
             estimate: Called for batches of patches.
-            width: About how many values a voxel has, which sets the size of a batch.
-            check: Called between batches; it may raise to stop the work.
+            width: The values in an estimate of one voxel.
         """
         from scipy.sparse import csc_array
 
-        batch = max(1, _BATCH_VALUES // (width * self._members.shape[1]))
-        sums, totals = np.zeros(0), np.zeros(self._count + 1)
+        def adding(weights: Array, rows: Array, each: int, height: int) -> csc_array:
+            """The matrix that adds its columns, ``each`` rows at a time, to those rows."""
+            starts = np.arange(0, rows.size + 1, each)
+            weights = np.repeat(weights, rows.shape[1])
+            return csc_array((weights, rows.ravel(), starts), (height, len(starts) - 1))
+
+        size = self._members.shape[1]
+        batch = max(1, _BATCH_VALUES // (width * size))
+        sums, known = np.zeros((self._count + 1, width)), []
         for start in range(0, len(self._members), batch):
-            check()
+            self._check()
             members = self._members[start : start + batch]
-            values, weights = estimate(members)
-            if not start:
-                sums = np.zeros((self._count + 1, values.shape[2]))
-            rows, places = np.unique(members, return_inverse=True)
-            columns = np.arange(members.size + 1)
-            adding = csc_array((weights.ravel(), places.ravel(), columns))
-            sums[rows] += adding @ values.reshape(members.size, -1)
-            totals[rows] += np.bincount(places.ravel(), weights.ravel())
-        return sums[:-1] / totals[:-1, None]
+            present = members < self._count
+            values, facts, weights = estimate(members, present.sum(axis=1))
+            known.append(np.column_stack([facts, np.ones(len(facts)), weights]))
+            # A batch touches only one run of rows; absent members go to a spare row after it.
+            first, end = members.min(), members.max(where=present, initial=0) + 1
+            added = adding(weights, np.minimum(members, end) - first, 1, end + 1 - first)
+            sums[first:end] += (added @ values.reshape(members.size, width))[:-1]
+        table = np.vstack(known)
+        totals = (adding(table[:, -1], self._members, size, self._count + 1) @ table[:, :-1])[:-1]
+        return sums[:-1] / totals[:, -1:], totals[:, :-1] / totals[:, -1:]
 
 
 def padded(values: Array) -> Array:

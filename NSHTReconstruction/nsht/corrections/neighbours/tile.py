@@ -1,4 +1,4 @@
-"""Pools the voxels of one tile: a first estimate in large patches, then a finer one in small."""
+"""Pools the voxels of one tile."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,30 +9,35 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.bases.harmonics import sh_matrix
-from nsht.corrections.neighbours.filters import shrinkage, wiener
 from nsht.corrections.neighbours.kinship import kinship
-from nsht.corrections.neighbours.local_noise import local_sigma, noise_variance
-from nsht.corrections.neighbours.patches import Patches, padded
-from nsht.noise.moments import floor_bias
+from nsht.corrections.neighbours.local_noise import compression, local_sigma, without_floor
+from nsht.corrections.neighbours.passes import FirstEstimate, first_pass, second_pass
+from nsht.corrections.neighbours.patches import Patches
 from nsht.sampling.gradients import GradientTable
 
-# Constants were chosen by coefficient error and false peaks on the tuning phantoms, and by how well
-# left-out directions of real scans were predicted.
-# The side and stride of patches. Larger ones are no more accurate, and closer ones gain 2% for
-# three times the work.
+# These were chosen by coefficient error and false peaks on the tuning phantoms, by the contrast of
+# faint lesions, and by how well left-out directions of real scans were predicted.
+
+# The side and stride of each pass's patches. Larger ones are no more accurate.
 _FIRST, _SECOND = (4, 3), (2, 1)
 # With fewer samples than this, unrelated fibres would pass for a patch's own level of noise.
 _FEWEST_TO_MEASURE_NOISE = 12
 # Longer tables are cut down to the tile's strongest components, and any more that have this many
 # times the power that noise can. The time of a patch grows as their cube.
 _COMPONENTS, _CLEAR_SIGNAL = 48, 2.0
+# A small, faint lesion is too weak a component for the first pass. Its guide to the second
+# therefore moves this far back to each voxel's own baseline and shell means.
+_OWN_MEANS = 0.6
 # A first estimate holds some of its own noise, which this weight on the variance offsets. The
 # weight is halved once it keeps this share of the components, since it then drops weak signal too.
 _CAUTION, _RICH = 3.0, 0.1
-# The noise's variance that the fit should allow for, over the share that the first estimate keeps.
-_NOISE_LEFT = 0.85
 # Anisotropy is halved where its energy is this many times what noise leaves there.
 _SIGNIFICANCE = 3.5
+# The variance that the fit should allow for, over the share that the first estimate keeps.
+_NOISE_LEFT = 0.85
+# Where it keeps this share, as in large voxels with little noise, only half counts as noise: the
+# fit would otherwise shrink real detail a second time.
+_DETAILED = 0.3
 
 
 class PooledTile(NamedTuple):
@@ -75,137 +80,107 @@ class TilePooler:
     def volumes(self) -> Array:
         return np.concatenate([self.table.baselines, *(s.volumes for s in self.table.shells)])
 
-    @cached_property
-    def _means(self) -> Array:
-        """Orthonormal columns (samples, 1 + shells): the mean baseline, and each shell's mean."""
-        counts = [len(self.table.baselines), *(len(s.volumes) for s in self.table.shells)]
-        return np.repeat(np.diag(np.power(counts, -0.5)), counts, axis=0)
-
-    @cached_property
-    def _degree_two(self) -> Array:
-        """Orthonormal columns (samples, up to 5) that hold most of any tissue's anisotropy."""
-        harmonics = sh_matrix(self.table.directions[self.volumes], 2)[:, 1:]
-        harmonics[: len(self.table.baselines)] = 0
-        harmonics -= self._means @ (self._means.T @ harmonics)
-        columns, strengths, _ = np.linalg.svd(harmonics, full_matrices=False)
-        return columns[:, strengths > 1e-6]
-
     def __call__(
         self, samples: Array, sigma: Array, inside: Array, check: Callable[[], None]
     ) -> PooledTile:
         """Pool a tile.
 
         Args:
-            samples: (voxels, samples) finite intensities, in units of the typical sigma.
+            samples: (voxels, samples) finite float32 intensities, in units of the typical sigma.
             sigma: (voxels,) in the same units.
             inside: The tile's mask, whose voxels those are.
             check: Called often; it may raise to stop the work.
         """
-        basis = self._basis(samples, sigma)
-        pilot, variance, kept = self._first(samples, basis, sigma, Patches(inside, *_FIRST), check)
-        if (
-            self.measure_sigma
-            and samples.shape[1] - len(self.table.baselines) + 1 >= _FEWEST_TO_MEASURE_NOISE
-        ):
-            sigma = local_sigma(pilot, variance / self.noise_kept**2, sigma, inside, self.coils)
-        trust = kinship(samples @ self._degree_two / np.sqrt(variance)[:, None], inside)
+        pilot, first = self._first(samples, sigma, Patches(inside, *_FIRST, check))
+        if self.measure_sigma and self._measures_noise:
+            spread = first.variance / self.noise_kept**2
+            sigma = local_sigma(pilot, spread, sigma, inside, self.coils)
+        unbiased, magnified = samples, np.ones_like(sigma)
+        if self.remove_floor:
+            signal, magnified = without_floor(pilot, sigma, first.kept, self.coils)
+            unbiased, pilot = samples - pilot + signal, signal
+        anisotropy = samples @ self._degree_two(pilot) / np.sqrt(first.variance)[:, None]
+        trust = kinship(anisotropy, inside)
         if not trust.any():
             return PooledTile(samples, trust, sigma, sigma)
-        unbiased, level = samples, sigma[:, None]
-        if self.remove_floor:
-            bias = floor_bias(pilot / level, self.coils) * level
-            unbiased, pilot = samples - bias, np.maximum(pilot - bias, 0)
-        caution = _CAUTION / (1 + kept / _RICH)
-        patches = Patches(inside, *_SECOND)
-        pooled = self._second(unbiased, pilot, basis, sigma, caution, patches, check)
-        pooled += (1 - trust[:, None]) * (samples - pooled)
+
+        pilot += _OWN_MEANS * ((unbiased - pilot) @ self._means) @ self._means.T
+        basis, variance = self._basis(unbiased, sigma), (self.noise_kept * sigma) ** 2
+        latent, let_through = second_pass(
+            Patches(inside, *_SECOND, check),
+            (unbiased @ basis).astype(float),
+            (pilot @ basis).astype(float),
+            variance * _CAUTION / (1 + first.kept / _RICH),
+            basis.T @ self._means,
+        )
+        counted = magnified / (1 + (first.kept / _DETAILED) ** 2)
+        pooled = self._rounded(latent.astype("f4") @ basis.T, let_through * variance * counted)
+        partly = np.flatnonzero(trust < 1)
+        pooled[partly] += (1 - trust[partly, None]) * (samples[partly] - pooled[partly])
+        left = np.sqrt(np.minimum(_NOISE_LEFT * first.kept * counted, 1))
         floor = (1 - trust) * sigma
-        return PooledTile(pooled, trust, floor + trust * sigma * np.sqrt(_NOISE_LEFT * kept), floor)
+        return PooledTile(pooled, trust, floor + trust * sigma * left, floor)
+
+    def _first(self, samples: Array, sigma: Array, patches: Patches) -> tuple[Array, FirstEstimate]:
+        """The first estimate as mean magnitudes (voxels, samples), and as the pass gave it."""
+        basis, evidence = self._basis(samples, sigma), None
+        latent = (samples @ basis).astype(float)
+        if self._measures_noise:
+            left_out = samples @ self._merged @ self._merged.T - latent.astype("f4") @ basis.T
+            energy = sum(np.einsum("vs,vs->v", part, part) for part in (latent, left_out))
+            evidence = np.column_stack([energy, compression(samples, sigma, self.coils)])
+        expected = (self.noise_kept * sigma) ** 2
+        first = first_pass(patches, latent, expected, self._merged.shape[1], evidence)
+        return first.latent.astype("f4") @ basis.T, first
+
+    def _rounded(self, signal: Array, noise: Array) -> Array:
+        """``signal`` without anisotropy that an energy (voxels,) of ``noise`` would explain.
+
+        Beside a bundle, a round voxel's noise survives in the shape of that bundle's signal.
+        """
+        anisotropy = signal - signal @ self._means @ self._means.T
+        energy = np.einsum("vs,vs->v", anisotropy, anisotropy).astype(float)
+        chance = (_SIGNIFICANCE * noise) ** 2
+        anisotropy *= (chance / (energy**2 + chance + 1e-30)).astype("f4")[:, None]
+        return np.subtract(signal, anisotropy, out=anisotropy)
+
+    @property
+    def _measures_noise(self) -> bool:
+        return self.measure_spread and self._merged.shape[1] >= _FEWEST_TO_MEASURE_NOISE
+
+    @cached_property
+    def _means(self) -> Array:
+        """Orthonormal columns (samples, 1 + shells): the mean baseline, and each shell's mean."""
+        counts = [len(self.table.baselines), *(len(s.volumes) for s in self.table.shells)]
+        return np.repeat(np.diag(np.power(counts, -0.5)), counts, axis=0).astype("f4")
+
+    @cached_property
+    def _merged(self) -> Array:
+        """Orthonormal columns: the mean baseline, whose repeats differ by noise, and the rest."""
+        weighted = np.eye(len(self.volumes), dtype="f4")[:, len(self.table.baselines) :]
+        return np.hstack([self._means[:, :1], weighted])
 
     def _basis(self, samples: Array, sigma: Array) -> Array:
         """Orthonormal columns (samples, components) that span the tile's signals."""
         count, size = samples.shape
-        # Repeats of the baseline differ by noise alone.
-        merged = np.hstack([self._means[:, :1], np.eye(size)[:, len(self.table.baselines) :]])
-        if merged.shape[1] <= _COMPONENTS:
-            return merged
-        powers, axes = np.linalg.eigh(merged.T @ (samples.T @ samples) @ merged)
+        if self._merged.shape[1] <= _COMPONENTS:
+            return self._merged
+        merged = (samples @ self._merged).astype(float)
+        powers, axes = np.linalg.eigh(merged.T @ merged)
         edge = np.mean(sigma**2) * (np.sqrt(count) + np.sqrt(size)) ** 2
-        return merged @ axes[:, -max(_COMPONENTS, np.sum(powers > _CLEAR_SIGNAL * edge)) :]
+        strong = max(_COMPONENTS, int(np.sum(powers > _CLEAR_SIGNAL * edge)))
+        return self._merged @ axes[:, -strong:].astype("f4")
 
-    def _first(
-        self,
-        samples: Array,
-        basis: Array,
-        sigma: Array,
-        patches: Patches,
-        check: Callable[[], None],
-    ) -> tuple[Array, Array, Array]:
-        """Mean magnitudes (voxels, samples), their noise's variance, and the share of it kept."""
-        repeats = len(self.table.baselines)
-        size = samples.shape[1] - repeats + 1
-        energy = np.sum(samples[:, repeats:] ** 2, axis=1) + (samples @ self._means[:, 0]) ** 2
-        latent, energy = padded(samples @ basis), padded(energy)
-        expected = padded((self.noise_kept * sigma) ** 2)
+    def _degree_two(self, signal: Array) -> Array:
+        """Orthonormal columns (samples, up to 5) that hold most of the anisotropy of ``signal``.
 
-        def estimate(members: Array) -> tuple[Array, Array]:
-            patch, counts = latent[members], np.sum(members < len(samples), axis=1)
-            powers, axes = np.linalg.eigh(patch.transpose(0, 2, 1) @ patch)
-            powers, axes = powers[:, ::-1], axes[:, :, ::-1]
-            variance = expected[members].sum(axis=1) / counts
-            if self.measure_spread and size >= _FEWEST_TO_MEASURE_NOISE:
-                total = energy[members].sum(axis=1)
-                variance = noise_variance(powers, total, counts, size, variance)
-            gains = shrinkage(powers, counts, size, variance)
-            rank = max(1, np.count_nonzero(gains > 1e-4, axis=1).max())
-            axes, gains = np.ascontiguousarray(axes[:, :, :rank]), gains[:, :rank]
-            values = np.empty((*members.shape, patch.shape[2] + 2))
-            values[..., :-2] = patch @ axes @ (axes * gains[:, None]).transpose(0, 2, 1)
-            freedom = np.sum(gains**2, axis=1)
-            values[..., -2] = variance[:, None]
-            values[..., -1] = (np.maximum(freedom, 1) / size)[:, None]
-            return values, _weights(freedom, counts, size, members)
-
-        found = patches.average(estimate, basis.shape[1], check)
-        return found[:, :-2] @ basis.T, found[:, -2], found[:, -1]
-
-    def _second(
-        self,
-        samples: Array,
-        pilot: Array,
-        basis: Array,
-        sigma: Array,
-        caution: Array,
-        patches: Patches,
-        check: Callable[[], None],
-    ) -> Array:
-        """The signal (voxels, samples), without any anisotropy that noise would explain."""
-        cautions = padded(caution)
-        noisy, guide = padded(samples @ basis), padded(pilot @ basis)
-        variances, means = padded((self.noise_kept * sigma) ** 2), basis.T @ self._means
-
-        def estimate(members: Array) -> tuple[Array, Array]:
-            first, counts = guide[members], np.sum(members < len(samples), axis=1)
-            variance = variances[members].sum(axis=1) / counts
-            filtered, solved = wiener(
-                noisy[members], first, counts, cautions[members].sum(axis=1) / counts * variance
-            )
-            # The trace of the filter, and the part of it that falls on the shells' means.
-            freedom = np.einsum("pmc,pmc->p", first, solved)
-            isotropic = np.einsum("pms,pms->p", first @ means, solved @ means)
-            values = np.empty((*members.shape, first.shape[2] + 1))
-            values[..., :-1] = filtered
-            values[..., -1] = (variance * (freedom - isotropic))[:, None]
-            return values, _weights(freedom, counts, len(basis), members)
-
-        found = patches.average(estimate, basis.shape[1], check)
-        signal, noise = found[:, :-1] @ basis.T, found[:, -1]
-        # Beside a bundle, a round voxel's noise survives in the shape of that bundle's signal.
-        anisotropy = signal - signal @ self._means @ self._means.T
-        energy, chance = np.sum(anisotropy**2, axis=1) ** 2, (_SIGNIFICANCE * noise) ** 2
-        return signal - anisotropy * (chance / (energy + chance + 1e-30))[:, None]
-
-
-def _weights(freedom: Array, counts: Array, size: int, members: Array) -> Array:
-    """The reciprocal of the noise in a patch's estimates: its own, and that of the components."""
-    return np.broadcast_to(1 / np.maximum(freedom * (1 + size / counts), 1)[:, None], members.shape)
+        On each shell, anisotropy is about in proportion to b times the mean signal.
+        """
+        level = np.maximum(self._means @ (self._means.T @ signal.mean(axis=0)), 1e-3)
+        level[: len(self.table.baselines)] = 0
+        harmonics = sh_matrix(self.table.directions[self.volumes], 2)[:, 1:]
+        harmonics *= (self.table.bvals[self.volumes] * level)[:, None]
+        scale = np.linalg.norm(harmonics)
+        harmonics -= self._means @ (self._means.T @ harmonics)
+        columns, strengths, _ = np.linalg.svd(harmonics, full_matrices=False)
+        return columns[:, strengths > 1e-4 * scale].astype("f4")
