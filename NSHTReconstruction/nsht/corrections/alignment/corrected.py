@@ -51,7 +51,7 @@ def resampled(volumes: Volumes, maps: Array, poses: Array, work: Work) -> Scan:
     table = scan.gradients
     directions = felt_directions(table.directions @ volumes.axes, poses) @ volumes.axes.T
     played = table.directions if table.played is None else table.played
-    points = np.linalg.inv(volumes.to_mm) @ volumes.points(500, volumes.head)
+    points = np.rint(np.linalg.inv(volumes.to_mm) @ volumes.probes)
     variances = [noise_variance(to[:3] @ points).mean() for to in voxel_maps[volumes.bvals > 0]]
     return replace(
         scan,

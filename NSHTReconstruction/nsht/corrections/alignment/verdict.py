@@ -14,6 +14,8 @@ _STILL_MEAN, _STILL_MOST, _STILL_GROUP = 0.035, 0.2, 0.3
 _FEWEST_FOR_PATTERN = 10
 # The least fall in cost that shows alignment to have helped; still phantoms give up to 0.015.
 _LEAST_BENEFIT = 0.02
+# A few directions cannot tell fibres from movement; still phantoms then give up to 0.07.
+_LEAST_BENEFIT_OF_FEW = 0.15
 # The largest standard error, in voxels, of the typical volume and of the worst.
 _USUAL_ERROR, _WORST_ERROR = 0.15, 0.5
 # No head turns this far in its coil, and no eddy current strains an image this much.
@@ -50,8 +52,10 @@ def movement(registration: Registration) -> float:
 
 def is_still(registration: Registration) -> bool:
     """Whether the final maps are too small to matter, or explain nothing in the images."""
-    useless = registration.benefits.max() < _LEAST_BENEFIT and not registration.adrift
-    return bool(useless or movement(registration) < 1)
+    groups = registration.volumes.groups
+    few = [len(g) < _FEWEST_FOR_PATTERN and registration.volumes.bvals[g].any() for g in groups]
+    useful = registration.benefits > np.where(few, _LEAST_BENEFIT_OF_FEW, _LEAST_BENEFIT)
+    return not registration.adrift and bool(not useful.any() or movement(registration) < 1)
 
 
 def doubt(registration: Registration) -> str:
