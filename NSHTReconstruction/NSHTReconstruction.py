@@ -107,8 +107,15 @@ class NSHTReconstructionFileReader:
     )
 
     def __init__(self, parent: Any) -> None:
+        import qt
+
         self.parent = parent
         self._loader: FileLoader | None = None
+        # Fires once Add Data has listed its files and come up.
+        self._listed = qt.QTimer()
+        self._listed.setSingleShot(True)
+        self._listed.setInterval(200)
+        self._listed.timeout.connect(self._mend_list)
 
     def description(self) -> str:
         return str(_("Diffusion MRI (NSHT)"))
@@ -124,7 +131,15 @@ class NSHTReconstructionFileReader:
             return 0.0
         from nsht.formats.recognise import subject_of
 
-        return self.CONFIDENCE if subject_of(Path(path)) else 0.0
+        if not subject_of(Path(path)):
+            return 0.0
+        self._listed.start()
+        return self.CONFIDENCE
+
+    def _mend_list(self) -> None:
+        from nsht.panel.hooks.stray_rows import untick_stray_rows
+
+        untick_stray_rows()
 
     def load(self, properties: dict[str, Any]) -> bool:
         from nsht.panel.dialogs import describe

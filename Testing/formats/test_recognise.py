@@ -1,11 +1,15 @@
 import shutil
 
 import nibabel as nib
+import nrrd
 import numpy as np
 import pytest
 
 import nsht
+from nsht.formats.images import read_image
 from nsht.formats.recognise import subject_of
+
+NRRD_SPACE = {"space": "RAS", "space directions": np.eye(3), "space origin": np.zeros(3)}
 
 
 def image(path, *shape, kind=nib.Nifti1Image, order="<"):
@@ -74,3 +78,13 @@ def test_each_file_of_a_result_stands_for_all_of_it(small):
     files.append("response.txt")
     image(folder / "t1.nii.gz", 4, 4, 4)
     assert subjects(folder) == dict.fromkeys(files, ("result", "report.json"))
+
+
+def test_a_mask_that_starts_with_air_is_read(tmp_path, mrtrix):
+    mask = np.zeros((16, 16, 16), np.uint8)
+    mask[8, 8, 8] = 1
+    nib.save(nib.Nifti1Image(mask, np.eye(4)), tmp_path / "mask.nii")
+    mrtrix("mrconvert", tmp_path / "mask.nii", tmp_path / "mask.mif")
+    nrrd.write(str(tmp_path / "mask.nrrd"), mask, {"encoding": "raw", **NRRD_SPACE})
+    for name in ("mask.mif", "mask.nrrd"):
+        assert np.array_equal(read_image(tmp_path / name).data, mask)

@@ -45,13 +45,15 @@ def read_stored(path: Path, *, mapped: bool = False) -> StoredImage:
         path = header
     with reading(path) as stream:
         start, _ = read_start(stream, 1024)
+    # No more than any header holds: zeros among the voxels would pass for UTF-16.
+    title = decode_text(start[:32])
     if nifti_version(start):
         image = read_nifti(path, mapped=mapped)
-    elif decode_text(start).startswith("NRRD"):
+    elif title.startswith("NRRD"):
         from nsht.formats.nrrd import read_nrrd
 
         image = read_nrrd(path, mapped=mapped)
-    elif decode_text(start).startswith("mrtrix image"):
+    elif title.startswith("mrtrix image"):
         from nsht.formats.mif import read_mif
 
         image = read_mif(path, mapped=mapped)
