@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from nsht.arrays import Array
 from nsht.glyphs import polydata
-from nsht.glyphs.shapes import default_normalisation, full_size, glyph_shapes, peak_lines
+from nsht.glyphs.shapes import Shapes, default_normalisation, full_size, glyph_shapes, peak_lines
 from nsht.odf.measures import gfa
 from nsht.reconstruction.field import OdfField
 from nsht.scene.nodes.placed_field import PlacedField
@@ -24,9 +23,11 @@ _FEWEST_PIXELS = {"surfaces": 11.0, "peaks": 6.0}
 AMPLE_PIXELS = 20.0
 # Full-sized lobes just overlap, which leads the eye along a tract.
 _RADIUS_PER_SPACING = 0.56
-# A fibre ODF's lobes are slim, so they can be longer.
-# Traces of less density than the second figure are not enlarged further.
-_FULL_FIBRE, _FAINTEST = 1.25, 0.15
+# A fibre ODF's lobes are slim, so they can be longer, but a coarser mesh would miss their tips.
+_FULL_FIBRE, _SHARP_LOBES = 1.15, 5
+# A root would enlarge a series' ripple, which is up to this share of a glyph's largest lobe, and
+# mere traces of fibre, which are under this share of a full glyph.
+_RIPPLE, _FAINTEST = 0.08, 0.15
 
 
 def most_glyphs(display: Display) -> int:
@@ -39,10 +40,11 @@ def fewest_pixels(display: Display) -> float:
     return _FEWEST_PIXELS[display.style]
 
 
-def mesh_frequency(display: Display, count: int, pixels_apart: float = np.inf) -> int:
+def mesh_frequency(display: Display, kind: str, count: int, pixels_apart: float) -> int:
     """The finest mesh that the screen can show and the budget allows."""
     # An edge of the mesh spans about 0.6 / frequency of the glyph's width.
     useful = 0.6 * pixels_apart * display.scale / _PIXELS_PER_EDGE[display.detail]
+    useful = max(useful, _SHARP_LOBES if kind == "fod" else 0)
     affordable = np.sqrt(TRIANGLES[display.detail] / (20 * max(count, 1)))
     return int(np.clip(min(useful + 0.5, affordable), _COARSEST, _FINEST))
 
@@ -69,7 +71,7 @@ def glyph_geometry(
     mesh, reference = polydata.geodesic_mesh(frequency), full_size(yardstick.typical, normalisation)
     shapes = glyph_shapes(placed.coefficients(voxels), mesh, normalisation, reference)
     if display.normalisation == "auto" and normalisation == "common":
-        shapes.radii[:] *= _evening(shapes.radii.max(axis=1))[:, None]
+        shapes = _on_root_scale(shapes)
     return polydata.surfaces(shapes, points, radius)
 
 
@@ -79,9 +81,17 @@ def _room(sites: Sites) -> float:
     return float(min(np.sqrt(short * long), 1.25 * short))
 
 
-def _evening(sizes: Array) -> Array:
-    """The gain that makes a glyph's size the square root of its fibre density.
+def _on_root_scale(shapes: Shapes) -> Shapes:
+    """Glyphs with the square root of their radii, whose lobes keep their axes and their order.
 
-    At true scale all but the densest bundles are hairs. Shapes and the order of sizes are kept.
+    At true scale a fibre ODF is a hair, and all but the densest bundles vanish.
     """
-    return _FULL_FIBRE / np.sqrt(np.maximum(sizes, _FAINTEST))
+    top = shapes.radii.max(axis=1, keepdims=True)
+    lobes = np.maximum(shapes.radii - _RIPPLE * top, 0) / (1 - _RIPPLE)
+    radii = _FULL_FIBRE * np.sqrt(lobes * np.minimum(top / _FAINTEST, 1))
+    # The normal of r is r u - grad r, so that of its root is along 2 r u - grad r.
+    outwards = shapes.mesh.vertices.astype(np.float32)
+    radial = np.einsum("gvx,vx->gv", shapes.normals, outwards)
+    normals = shapes.normals + radial[..., None] * outwards
+    normals /= np.sqrt(1 + 3 * radial**2)[..., None]
+    return Shapes(shapes.mesh, radii, normals)

@@ -71,7 +71,7 @@ class Painter:
             overlay.hide_glyphs()
             return []
         count = sum(len(sites.voxels) for sites in groups)
-        frequency = mesh_frequency(display, count, pixels_apart)
+        frequency = mesh_frequency(display, placed.field.kind, count, pixels_apart)
         yardstick = self.placed[0].field
         where = [
             (sites.voxels.tobytes(), sites.points.round(4).tobytes(), round(sites.spacing, 4))
