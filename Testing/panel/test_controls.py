@@ -23,12 +23,14 @@ from gui_scans import (
     pick,
     put_under,
     rigid,
+    save_close_and_load,
     show,
 )
 from nsht.formats.load_scan import load_scan
 from nsht.odf.measures import gfa
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings
+from nsht.sampling.directions import axis_angles
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.scene.drawing import framing
@@ -79,6 +81,8 @@ def test_each_setting_reaches_the_model(window, scans):
         (lambda: ui.radialLambda.setValue(-8), {"lambda_radial": 1e-8}),
         (lambda: (pick(ui.sigmaRule, "fixed"), ui.sigma.setValue(30)), {"sigma": 30}),
         (lambda: ui.coils.setValue(4), {"coils": 4}),
+        (lambda: pick(ui.noise, "gaussian"), {"noise": "gaussian"}),
+        (lambda: pick(ui.noise, "rician"), {"noise": "rician"}),
         (ui.denoise.click, {"denoise": False}),
         (ui.mask.click, {"mask": "none"}),
         (ui.automaticL.click, {"lmax": None}),
@@ -315,3 +319,35 @@ def test_the_panels_sigma_follows_the_coils(window):
         shown.append(ui.sigma.value())
         assert shown[-1] == pytest.approx(window.live.viewer.placed[0].field.report["sigma"], 1e-4)
     assert shown[1] != pytest.approx(shown[0], 1e-3)
+
+
+def test_a_response_from_a_file_is_used_and_saved(window, user, tmp_path):
+    ui = window.panel.ui
+    window.live.state.change_display(kind="fod")
+    show(window, fibre_scan((2, 2, 2)))
+    (path := tmp_path / "wm.txt").write_text("# Shells: 0,4000\n3545 0 0 0\n500 -400 250 -120\n")
+    learned = window.live.viewer.placed[0].field.report["response"]
+    user.will_answer(None, path)
+    for expected in ("learned", "file"):
+        pick(ui.response, "file")
+        window.live.settle()
+        assert ui.response.currentData() == expected
+    path.unlink()
+    save_close_and_load(window.scene, tmp_path)
+    window.settle()
+    given = window.live.viewer.placed[0].field.report["response"]
+    assert given != learned
+    assert given[0][1] / given[0][0] == pytest.approx(-0.8)
+
+
+def test_a_fibre_odf_on_the_root_scale_is_fatter_and_keeps_its_axis(window):
+    window.live.state.change_display(kind="fod")
+    show(window, fibre_scan((1, 1, 1)))
+    widths = {}
+    for normalisation in ("auto", "common"):
+        pick(window.panel.ui.normalisation, normalisation)
+        window.live.settle()
+        points = drawn(window)["1"] - TILTED[:3, 3]
+        assert axis_angles(points[np.linalg.norm(points, axis=1).argmax()], FIBRE) < 4
+        widths[normalisation] = np.linalg.norm(np.cross(points, FIBRE), axis=1).max()
+    assert widths["auto"] > 1.4 * widths["common"]

@@ -43,8 +43,8 @@ def damaged(clean):
 
 @pytest.fixture
 def gate(monkeypatch):
-    """Holds every correction at 40% until it is set, and counts them."""
-    opened, apply = threading.Event(), corrected_scans.apply_corrections
+    """Holds every alignment at 40% until it is set, and counts them."""
+    opened, apply = threading.Event(), corrected_scans.correct_volumes
     opened.count = 0
 
     def held(calibration, choices, work):
@@ -54,7 +54,7 @@ def gate(monkeypatch):
             work.stop_if_cancelled()
         return apply(calibration, choices, work)
 
-    monkeypatch.setattr(corrected_scans, "apply_corrections", held)
+    monkeypatch.setattr(corrected_scans, "correct_volumes", held)
     yield opened
     opened.set()
 
@@ -84,7 +84,9 @@ def test_glyphs_are_marked_until_the_correction_ends(window, damaged, gate):
     node, row = start(window, damaged), window.panel.sections[QualitySection].progress
     assert len(drawn(window)) == 4
     assert all("Not corrected yet" in captions(window)[name] for name in drawn(window))
-    assert (row.widget.isHidden(), row.bar.value()) == (False, 40)
+    time.sleep(0.2)
+    window.live.update()
+    assert (row.widget.isHidden(), row.bar.value()) == (False, 24)
     gate.set()
     np.testing.assert_allclose(odfs(window), expected_odfs(damaged), atol=2e-4)
     assert captions(window)["Red"] == "Fibres of scan"
@@ -117,6 +119,8 @@ def test_one_correction_serves_every_lambda_the_switch_and_the_whole_volume(wind
     window.live.settle()
     whole = result_of(actions.shown_result(window.live.state))["odf"]
     np.testing.assert_allclose(whole.reshape(16000, -1)[::31], corrected, atol=2e-4)
+    ui.coils.setValue(4)
+    assert np.abs(odfs(window) - corrected).max() > 1e-3
     assert gate.count == 1
 
 

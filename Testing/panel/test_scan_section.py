@@ -13,10 +13,11 @@ need_slicer_core()
 
 from dipy.data import get_fnames
 
-from gui_scans import drawn, read_with_slicer
+from gui_scans import drawn, fibre_scan, read_with_slicer
 from nsht.calibration.calibration import Calibration
 from nsht.corrections.chain import apply_corrections
 from nsht.formats.load_scan import load_scan
+from nsht.formats.save_scan import save_scan
 from nsht.panel.toolkit import select
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.settings import Settings
@@ -125,3 +126,11 @@ def test_a_node_from_slicers_own_reader_is_adopted(window, scans):
     window.panel.adopt_lone_scan()
     window.live.settle()
     assert "20 directions at b=2000" in window.panel.ui.summary.text()
+
+
+def test_a_scan_without_b_0_is_offered_with_its_lowest_volumes_as_baselines(window, user, tmp_path):
+    save_scan(fibre_scan(), path := tmp_path / "dwi.nii")
+    (tmp_path / "dwi.bval").write_text("100" + " 4000" * 45)
+    assert open_file(window, user, path, False) is None
+    assert "--" not in user.read[-1]
+    assert open_file(window, user, path, True).gradients.baselines.tolist() == [0]

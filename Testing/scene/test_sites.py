@@ -115,3 +115,12 @@ def test_glyphs_across_thick_slices_spread_out_until_the_user_zooms_in():
     grid, side = whole((60, 30, 15), np.diag([0.9, 0.9, 5, 1])), rigid((90, 0, 0), (0, 9, 0))
     assert grid.on_slice(side, 999, ample=6).spacing == pytest.approx(3.6)
     assert grid.on_slice(side, 999, ample=0.8).spacing == pytest.approx(0.9)
+
+
+@given(turns)
+def test_a_boxs_cut_has_the_area_that_brute_force_finds(turn):
+    box = Box(rigid(turn, (1, -2, 3)), np.array([9.0, 14, 21]))
+    cut = box.clipped(np.array([[-50.0, -50, 0], [50, -50, 0], [50, 50, 0], [-50, 50, 0]]))
+    area = np.cross(cut, np.roll(cut, -1, axis=0))[:, 2].sum() / 2
+    points = np.mgrid[-20:20:0.1, -20:20:0.1, :1].reshape(3, -1).T
+    assert area == pytest.approx(0.01 * box.contains(points).sum(), rel=0.03)

@@ -22,6 +22,7 @@ from nsht.tracts.streamlines import Tracts
 
 # How much red and green a pure blue is given.
 _BLUE_LIFT = np.array([0.25, 0.35, 0.0], np.float32)
+SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 _VtkArray = TypeVar("_VtkArray", bound=vtkDataArray)
 
 
@@ -79,9 +80,16 @@ def polylines(tracts: Tracts) -> vtkPolyData:
 
 def tiles(centres: Array, sides: Array) -> vtkPolyData:
     """A black parallelogram with ``sides`` (2, 3) round each of ``centres``."""
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ sides / 2
+    corners = SQUARE @ sides
     data = _coloured(centres[:, None] + corners, np.zeros(3))
     data.SetPolys(_cells(np.array([[0, 1, 2], [0, 2, 3]]), len(centres), 4))
+    return data
+
+
+def polygon(corners: Array) -> vtkPolyData:
+    """A black convex polygon."""
+    data = _coloured(corners, np.zeros(3))
+    data.SetPolys(_cells(np.arange(len(corners))[None], int(len(corners) > 2), 0))
     return data
 
 

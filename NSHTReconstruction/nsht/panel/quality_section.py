@@ -27,7 +27,10 @@ class QualitySection(Section):
             ui.correctionState, "correction", partial(self._switch, False)
         )
         # The buttons below stay put as the progress bar gives way to the outcome.
-        ui.correctionState.setMinimumHeight(self.progress.widget.property("sizeHint").height())
+        bar = self.progress.widget.property("sizeHint").height()
+        ui.correctionState.setMinimumHeight(
+            max(bar, 3 * ui.corrections.fontMetrics().lineSpacing())
+        )
         dialogs.connect(ui.correct.toggled, lambda: self._switch(ui.correct.isChecked()))
         dialogs.connect(ui.excluded.editingFinished, self._exclude)
         self._excluded: object = None
@@ -74,14 +77,20 @@ def scan_warnings(fitting: LiveFit) -> list[str]:
 
 
 def _correction_lines(record: dict[str, Any]) -> list[str]:
-    """The movement is shortened, to keep the next step in sight. Settings has all of it."""
-    movement, *rest = map(in_panel_terms, correction_lines(record))
-    found = record["alignment"]
-    if found and found["outcome"] == "aligned":
+    """Shortened, to keep the next step in sight. Settings has all of it."""
+    movement, repaired, noise, *more = map(in_panel_terms, correction_lines(record))
+    aligned, pooled = record["alignment"], record["neighbours"]
+    if aligned is None:
+        movement = _("Movement: not corrected")
+    elif aligned["outcome"] == "aligned":
         movement = _("Movement: up to {mm:.1f} mm and {degrees:.1f}°, corrected").format(
-            mm=max(found["movement_mm"]), degrees=max(found["rotation_degrees"])
+            mm=max(aligned["movement_mm"]), degrees=max(aligned["rotation_degrees"])
         )
-    return [movement, *rest]
+    if pooled is None:
+        noise = _("Noise: not reduced")
+    elif pooled["outcome"] == "pooled":
+        noise = _("Noise: reduced to about {left:.0%}").format(left=pooled["noise_left"])
+    return [movement, repaired, noise, *more]
 
 
 def volumes_in(text: str, count: int) -> tuple[int, ...]:

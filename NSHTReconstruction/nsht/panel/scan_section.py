@@ -8,10 +8,11 @@ from typing import Any
 
 from slicer import vtkMRMLDiffusionWeightedVolumeNode
 
+from nsht.errors import NSHTError
 from nsht.formats.dicom import SeriesChoiceError
 from nsht.formats.load_scan import load_scan
 from nsht.formats.sidecars import image_stem
-from nsht.panel.dialogs import Dialogs
+from nsht.panel.dialogs import Dialogs, describe
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _, chosen, fill, select
@@ -61,7 +62,7 @@ class ScanSection(Section):
             actions.show_own_anatomy(self.state)
 
     def _open_file(self) -> None:
-        kinds = "*.nii *.nii.gz *.nrrd *.nhdr *.mif *.mif.gz *.mih *.dcm *.zip"
+        kinds = "*.nii *.nii.gz *.nrrd *.nhdr *.mif *.mif.gz *.mih *.par *.PAR *.dcm *.zip DICOMDIR"
         paths = self.dialogs.open_files(
             _("Open a diffusion scan"), [_("Diffusion scans ({kinds})").format(kinds=kinds)]
         )
@@ -96,22 +97,18 @@ class ScanSection(Section):
     def _read(self, paths: list[Path], options: dict[str, Any]) -> None:
         name = (image_stem(paths[0]) or "DWI") + (f" + {len(paths) - 1}" if paths[1:] else "")
 
-        def read(work: Work) -> PreparedScan | SeriesChoiceError:
+        def read(work: Work) -> PreparedScan | NSHTError:
             try:
                 scan = load_scan(paths, **options)
-            except SeriesChoiceError as error:
+            except NSHTError as error:
                 return error
             work.stop_if_cancelled()
             return prepare_scan(scan)
 
-        def finish(scan: PreparedScan | SeriesChoiceError) -> None:
-            if isinstance(scan, SeriesChoiceError):
-                question = _(
-                    "There are several diffusion series. Which do you want?\n"
-                    "To join series of one visit, hold Ctrl and click each."
-                )
-                if series := self.dialogs.choose_several(question, scan.choices):
-                    self._read(paths, {**options, "series": series})
+        def finish(scan: PreparedScan | NSHTError) -> None:
+            if isinstance(scan, NSHTError):
+                if answer := self._ask_about(scan):
+                    self._read(paths, options | answer)
                 return
             # What settled one scan's doubts must not be applied to the next unseen.
             select(self.ui.bScaling, "auto")
@@ -120,6 +117,21 @@ class ScanSection(Section):
             self._choose(add_scan(self.scene, scan, name, paths[0]))
 
         self.live.tasks.start(_("Opening '{name}'").format(name=name), read, finish)
+
+    def _ask_about(self, error: NSHTError) -> dict[str, Any]:
+        """The options that the user picks to get past an error. Raises any other."""
+        if isinstance(error, SeriesChoiceError):
+            question = _(
+                "There are several diffusion series. Which do you want?\n"
+                "To join series of one visit, hold Ctrl and click each."
+            )
+            series = self.dialogs.choose_several(question, error.choices)
+            return {"series": series} if series else {}
+        for option, value in error.message.remedies:
+            if option == "baseline_below" and value:
+                agreed = self.dialogs.confirm(describe(error) + "\n\n" + _("Do that?"))
+                return {option: float(value)} if agreed else {}
+        raise error
 
     def _load_sample(self) -> None:
         self.live.tasks.start(

@@ -42,6 +42,8 @@ class SettingsSection(Section):
             (ui.sigmaRule.currentIndexChanged, self._store_sigma),
             (ui.sigma.valueChanged, self._store_sigma),
             (ui.coils.valueChanged, lambda: change(coils=ui.coils.property("value"))),
+            (ui.noise.currentIndexChanged, lambda: change(noise=chosen(ui.noise))),
+            (ui.response.activated, self._choose_response),
             (ui.mask.toggled, lambda: change(mask="auto" if ui.mask.isChecked() else "none")),
             (ui.restoreDefaults.clicked, lambda: change(**Settings().to_dict())),
         ]:
@@ -71,6 +73,7 @@ class SettingsSection(Section):
         select(ui.method, settings.method)
         self._show_lambdas(settings, len(settings.shells or (summary or {}).get("shells", ())))
         self._show_noise(settings, report.get("sigma") or (summary or {}).get("sigma"))
+        select(ui.response, "file" if settings.response else "learned")
         show_value(ui.mask, "checked", settings.mask == "auto")
         show_text(
             ui.outcome, "\n".join(map(in_panel_terms, report_lines(report) if report else []))
@@ -86,6 +89,9 @@ class SettingsSection(Section):
             ("fixed", _("Fixed")),
             ("0", _("None")),
         ]
+        kinds = [("rician", _("Magnitude (Rician)")), ("gaussian", _("Real (Gaussian)"))]
+        fill(ui.noise, [automatic, *kinds])
+        fill(ui.response, [("learned", _("Learned from the scan")), ("file", _("From a file…"))])
         fill(ui.lambdaRule, [automatic, *rules])
         fill(ui.sigmaRule, [automatic, ("voxel", _("For each voxel")), ("fixed", _("Given"))])
 
@@ -111,6 +117,8 @@ class SettingsSection(Section):
         show_value(ui.sigma, "value", float(estimate or 1 if isinstance(sigma, str) else sigma))
         ui.sigma.setEnabled(not isinstance(sigma, str))
         show_value(ui.coils, "value", settings.coils)
+        select(ui.noise, settings.noise)
+        ui.coils.setEnabled(settings.noise != "gaussian")
 
     def _change(self, **changes: Any) -> None:
         actions.change_settings(self.state, **changes)
@@ -118,6 +126,15 @@ class SettingsSection(Section):
     def _switch(self, name: str) -> None:
         on = getattr(self.ui, name).isChecked()
         actions.change_corrections(self.state, everywhere=False, **{name: on})
+
+    def _choose_response(self) -> None:
+        from_file = chosen(self.ui.response) == "file"
+        # Until a file has been read, the list shows the response in use.
+        select(self.ui.response, "file" if self.state.choices.edited.response else "learned")
+        if not from_file:
+            self._change(response=None)
+        elif path := self.dialogs.open_file(_("Open a fibre response")):
+            self._change(response=path)
 
     def _compare(self) -> None:
         first, second = self.state.choices.settings, None

@@ -8,6 +8,8 @@ from slicer import vtkMRMLScalarVolumeNode, vtkMRMLSegmentationNode
 from nsht.panel.live import LiveGlyphs
 from nsht.scene.drawing.overlays import View
 
+_NARROWEST_VIEW = 200
+
 
 def slicer_views() -> list[View]:
     layout = slicer.app.layoutManager()
@@ -32,12 +34,25 @@ def open_segment_editor(
     editor.setActiveEffectByName("Paint")
 
 
+def _let_views_shrink(arrangement: int = 0) -> None:
+    """Three slice views abreast would push the window off a small screen."""
+    layout = slicer.app.layoutManager()
+    if layout.layout == slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView:
+        for name in layout.sliceViewNames():
+            layout.sliceWidget(name).setMinimumWidth(_NARROWEST_VIEW)
+
+
 @cache
 def shared_glyphs() -> LiveGlyphs:
+    if layout := slicer.app.layoutManager():
+        layout.layoutChanged.connect(_let_views_shrink)
+        _let_views_shrink()
     return LiveGlyphs(slicer.mrmlScene, slicer_views)
 
 
 def close_shared_glyphs() -> None:
     if shared_glyphs.cache_info().currsize:
+        if layout := slicer.app.layoutManager():
+            layout.layoutChanged.disconnect(_let_views_shrink)
         shared_glyphs().close()
         shared_glyphs.cache_clear()

@@ -12,6 +12,7 @@ from slicer import vtkMRMLVolumeNode
 from nsht.errors import NSHTError
 from nsht.formats.coefficients import BASES
 from nsht.formats.load_result import load_result
+from nsht.formats.load_sh_image import load_sh_image
 from nsht.formats.save_result import check_result_folder, save_result
 from nsht.formats.sidecars import image_stem
 from nsht.formats.writing.writer import NeedsForceError
@@ -30,7 +31,6 @@ from nsht.scene.nodes.results import (
     maps_with,
     name_of_result,
     prepare_result,
-    read_coefficient_file,
     result_of,
 )
 from nsht.scene.nodes.volumes import read_note
@@ -147,7 +147,7 @@ class VolumeSection(Section):
         )
         if path and (label := self.dialogs.choose(question, list(BASES.values()))):
             basis = next(key for key in BASES if BASES[key] == label)
-            self._open(image_stem(path), partial(read_coefficient_file, path, basis))
+            self._open(image_stem(path), partial(load_sh_image, path, basis))
 
     def _open(self, name: str, read: Callable[[], Reconstruction]) -> None:
         self.live.tasks.start(

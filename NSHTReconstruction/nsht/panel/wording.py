@@ -21,20 +21,21 @@ def _in_the_panel(remedy: Remedy) -> str:
 
 
 def _setting(remedy: Remedy) -> str | None:
-    if remedy.option in ("align", "repair"):
-        box = {
-            "align": _("Undo movement and eddy currents"),
-            "repair": _("Repair bad volumes, gains and drift"),
-        }[remedy.option]
-        text = (
-            _("untick '{box}' under Settings")
-            if remedy.value == "off"
-            else _("tick '{box}' under Settings")
-        )
-        return text.format(box=box)
+    boxes = {
+        "align": _("Undo movement and eddy currents"),
+        "repair": _("Repair bad volumes, gains and drift"),
+        "neighbours": _("Pool neighbouring voxels"),
+    }
+    if remedy.option in boxes:
+        verb = _("untick '{box}'") if remedy.value == "off" else _("tick '{box}'")
+        return _("{do} under Settings").format(do=verb.format(box=boxes[remedy.option]))
     return {
         "exclude_volumes": _("fill in 'Volumes to leave out'"),
         "series": _("choose the series"),
+        "noise": _("choose the 'Noise' under Settings"),
+        "sigma": _("give the 'Noise level σ' under Settings"),
+        "response": _("choose the 'Response' under Settings"),
+        "baseline_below": _("take the volumes up to b={b} as baselines").format(b=remedy.value),
     }.get(remedy.option)
 
 

@@ -114,7 +114,8 @@ class Settings:
             exclude_volumes=self.exclude_volumes,
             repair=_switched_on(self.repair, automatic or align),
             align=align,
-            neighbours=self.noise_choices if pool else None,
+            # The pooled scan is the same under every λ.
+            neighbours=self.noise_choices._replace(automatic=True) if pool else None,
             keep_floor=pool and not self.denoise,
         )
 

@@ -40,6 +40,7 @@ def choose_scan(state: SceneState, node: vtkMRMLDiffusionWeightedVolumeNode | No
     if node:
         state.change_display(visible=True)
         framing.show_volume(state.scene, node)
+        framing.darken_three_d(state.scene)
         _fetch_box(state)
 
 
@@ -65,7 +66,9 @@ def _turn_to(
 
     def for_scan(settings: Settings) -> Settings:
         sigma = settings.sigma if isinstance(settings.sigma, str) else "auto"
-        general = replace(settings, lmax=None, shells=None, sigma=sigma)
+        general = replace(
+            settings, lmax=None, shells=None, sigma=sigma, noise="auto", response=None
+        )
         return with_corrections(general, corrections_of(scan))
 
     if scan is not state.node("scan"):
@@ -227,6 +230,7 @@ def show_result(state: SceneState, nodes: dict[str, vtkMRMLVolumeNode]) -> None:
     _turn_to(state, owner_of(first), coefficients)
     state.change_display(visible=True)
     framing.show_volume(state.scene, _backdrop(nodes) or first)
+    framing.darken_three_d(state.scene)
     if coefficients and state.choices.display.region == "box":
         place_box(state)
 

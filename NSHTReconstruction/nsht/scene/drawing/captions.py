@@ -26,8 +26,8 @@ def caption_of(
         title += f" over {_names(others)}"
     lines = [title]
     report = placed_in(view, placed).field.report
-    if not waiting and source is owner_of(source) and not _is_corrected(report):
-        lines[0] += ", not corrected"
+    if not waiting and source is owner_of(source):
+        lines[0] += _left_undone(report.get("corrections") or {})
     if len(placed) > 1:
         lines.append(f"{2 if view.GetLayoutName() in TWINS else 1}. {_setting(report)}")
     return Caption("\n".join([*lines, waiting]).rstrip(), bool(waiting), colour_key)
@@ -41,8 +41,11 @@ def _names(volumes: list[vtkMRMLVolumeNode]) -> str:
     return " and ".join(volume.GetName() for volume in volumes)
 
 
-def _is_corrected(report: dict[str, Any]) -> bool:
-    return bool((report.get("corrections") or {}).get("alignment"))
+def _left_undone(record: dict[str, Any]) -> str:
+    if not any(record.get(step) for step in ("alignment", "gains", "neighbours")):
+        return ", not corrected"
+    trusted = record["alignment"] and record["alignment"]["outcome"] != "untrusted"
+    return "" if trusted else ", not aligned"
 
 
 def _setting(report: dict[str, Any]) -> str:
@@ -50,5 +53,5 @@ def _setting(report: dict[str, Any]) -> str:
     return (
         f"{METHOD_NAMES[report['method']]}, L={report['lmax']}, "
         f"lambda {weight if isinstance(weight, str) else f'{weight:.2g}'}"
-        f"{', denoised' if report['denoised'] else ''}"
+        f"{'' if report['denoised'] else ', not denoised'}"
     )

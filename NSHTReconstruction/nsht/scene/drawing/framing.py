@@ -1,7 +1,7 @@
 """Pointing the views at a volume or a region."""
 
 import numpy as np
-from slicer import vtkMRMLScene, vtkMRMLVolumeNode
+from slicer import vtkMRMLScene, vtkMRMLViewNode, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.sampling.directions import unit
@@ -22,6 +22,16 @@ def show_volume(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode) -> None:
         name_orientation(view, "Scan")
         view.JumpSliceByCentering(*carry(affine, np.array(focus)))
     zoom_to(scene, grid_corners(affine, shape), 1.02)
+
+
+def darken_three_d(scene: vtkMRMLScene) -> None:
+    """Direction colours are lost on Slicer's pale blue. A background that the user chose stays."""
+    factory = vtkMRMLViewNode()
+    for view in nodes_of(scene, "vtkMRMLViewNode"):
+        if np.allclose(view.GetBackgroundColor(), factory.GetBackgroundColor(), atol=0.01):
+            view.SetBackgroundColor(0, 0, 0)
+            view.SetBackgroundColor2(0.1, 0.1, 0.13)
+            view.SetBoxVisible(False)
 
 
 def zoom_to(scene: vtkMRMLScene, corners: Array, margin: float = 1.3) -> None:

@@ -21,7 +21,7 @@ from nsht.scene.drawing.twin_views import TWINS
 from nsht.scene.nodes.mrml import to_array
 from nsht.scene.nodes.placed_field import PlacedField
 from nsht.scene.nodes.state import Display
-from nsht.scene.regions.kinds import Everywhere, Region
+from nsht.scene.regions.kinds import Box, Everywhere, Labelled, Region
 from nsht.scene.regions.sites import Grid, Sites
 
 # Past this, the interface gets a turn before more is fitted.
@@ -100,16 +100,16 @@ class Painter:
         return True
 
     def _dim(self, overlay: SliceOverlay, sites: Sites, where: object) -> None:
-        if isinstance(self.region, Everywhere):
-            # One tile over the whole image, which has no ragged edge.
-            sides = unit(sites.cell) * 4 * np.linalg.norm(np.ptp(self.region.corners, axis=0))
-            tiles = partial(polydata.tiles, sites.points[:1], sides)
-            overlay.veil.show((where, "whole"), tiles, self.display.dimming)
-        elif self.outlined:
-            tiles = partial(polydata.tiles, sites.points, sites.cell)
-            overlay.veil.show(where, tiles, self.display.dimming)
-        else:
+        region, dimming = self.region, self.display.dimming
+        if not self.outlined and not isinstance(region, Everywhere):
             overlay.veil.hide()
+        elif isinstance(region, Labelled):
+            overlay.veil.show(where, partial(polydata.tiles, sites.points, sites.cell), dimming)
+        else:
+            sides = unit(sites.cell) * 4 * np.linalg.norm(np.ptp(region.corners, axis=0))
+            sheet = sites.points[0] + polydata.SQUARE @ sides
+            sheet = region.clipped(sheet) if isinstance(region, Box) else sheet
+            overlay.veil.show(sheet.tobytes(), partial(polydata.polygon, sheet), dimming)
 
     def _in_three_d(self, grid: Grid) -> list[Sites]:
         limit = most_glyphs(self.display)

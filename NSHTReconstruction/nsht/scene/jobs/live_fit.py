@@ -17,7 +17,7 @@ from nsht.scene.jobs.tasks import Latest, Tasks
 from nsht.scene.nodes.mrml import to_world
 from nsht.scene.nodes.placed_field import PlacedField
 from nsht.scene.nodes.results import GLYPHS_ATTRIBUTE, stored_map
-from nsht.scene.nodes.scans import revision, scan_of, show_baseline
+from nsht.scene.nodes.scans import revision, scan_of, show_volume_number
 from nsht.scene.nodes.volumes import affine_of
 
 
@@ -36,6 +36,7 @@ class LiveFit:
     calibration: Calibration | None
     summary: dict[str, Any] | None
     _revision: object
+    _baseline: int
 
     def __init__(self, tasks: Tasks) -> None:
         self._tasks = tasks
@@ -68,28 +69,31 @@ class LiveFit:
         placement = to_world(self._node)
         wanted = [each.corrections for each in settings]
         corrected = self.corrected.ask(self._node, self.original, wanted)
-        sources = [calibration or self.original for calibration in corrected]
-        if sources[0] is not self.calibration:
-            self.calibration = sources[0]
-            show_baseline(self._node, self.calibration.scan)
+        sources = [each.calibration for each in corrected]
+        self.calibration = sources[0] if corrected[0].is_final else self.original
+        # The other volumes are aligned to this one, so it is the anatomy that the glyphs fit.
+        if (baseline := int(sources[0].scan.gradients.baselines[0])) != self._baseline:
+            self._baseline = baseline
+            show_volume_number(self._node, baseline)
         fields = self._fields.ask(
             (settings, kind, corrected), lambda: list(map(partial(_field, kind), sources, settings))
         )
         if fields:
             self.outdated = self._fields.key[:2] != (settings, kind)
-            self.provisional = None in self._fields.key[2]
+            self.provisional = not all(each.is_final for each in self._fields.key[2])
         return [PlacedField(field, placement) for field in fields or []]
 
     def describe(self, settings: Settings) -> None:
         """Work on the summary, once the glyphs have had their turn."""
         if self.calibration and not self._fields.busy:
-            noise = Settings(coils=settings.coils)
+            noise = Settings(coils=settings.coils, noise=settings.noise)
             work = partial(summary_of, self.calibration, noise)
             self.summary = self._summary.ask((self.calibration, noise), work)
 
     def _forget(self) -> None:
         self.original = self.calibration = self.summary = self._node = self._revision = None
         self.outdated = self.provisional = False
+        self._baseline = -1
         self._fields: Latest[list[OdfField]] = Latest(self._tasks)
         self._summary: Latest[dict[str, Any]] = Latest(self._tasks)
 

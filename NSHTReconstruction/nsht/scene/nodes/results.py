@@ -16,12 +16,10 @@ from slicer import (
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import SQRT_4PI
 from nsht.errors import NSHTError
-from nsht.formats.coefficients import load_coefficients
 from nsht.formats.load_result import load_result
+from nsht.formats.load_sh_image import load_sh_image
 from nsht.formats.sidecars import image_stem
-from nsht.odf.measures import gfa
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
 from nsht.reconstruction.settings import Settings
@@ -114,20 +112,7 @@ def coefficients_among(nodes: dict[str, vtkMRMLVolumeNode]) -> vtkMRMLVectorVolu
 def add_coefficient_file(
     scene: vtkMRMLScene, path: Path, basis: str
 ) -> dict[str, vtkMRMLVolumeNode]:
-    return add_result(scene, read_coefficient_file(path, basis), image_stem(path))
-
-
-def read_coefficient_file(path: Path, basis: str) -> Reconstruction:
-    """Another program's SH image, with its GFA to draw the glyphs over."""
-    data, affine = load_coefficients(path, basis)
-    means = data[..., 0][data[..., 0] != 0]
-    if not means.size:
-        raise NSHTError(f"{path} is zero everywhere. Choose an image of SH coefficients.")
-    # A diffusion ODF integrates to 1 in every voxel.
-    kind = "odf" if np.allclose(means, 1 / SQRT_4PI, rtol=0.01) else "fod"
-    anisotropy = gfa(data.reshape(-1, data.shape[3], order="F").T)
-    maps = {kind: data, "gfa": anisotropy.reshape(data.shape[:3], order="F")}
-    return Reconstruction(maps, affine, {})
+    return add_result(scene, load_sh_image(path, basis), image_stem(path))
 
 
 def stored_map(node: vtkMRMLVolumeNode) -> tuple[Array, Array]:

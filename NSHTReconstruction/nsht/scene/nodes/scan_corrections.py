@@ -9,7 +9,7 @@ from nsht.reconstruction.settings import Settings
 from nsht.scene.nodes.volumes import read_note, write_note
 
 # The fields of ``Settings`` whose "auto" follows λ.
-SWITCHES = ("align", "repair")
+SWITCHES = ("align", "repair", "neighbours")
 _USUAL = {**dict.fromkeys(SWITCHES, True), "exclude_volumes": ()}
 
 

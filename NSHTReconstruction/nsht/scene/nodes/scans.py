@@ -105,14 +105,13 @@ def add_scan(
     remember_inputs(node, prepared.scan.inputs)
     remember_path(node, path)
     add_volume(scene, node, name)
-    node.GetDisplayNode().SetDiffusionComponent(int(np.searchsorted(used, table.baselines[0])))
+    show_volume_number(node, int(np.searchsorted(used, table.baselines[0])))
     return node
 
 
-def show_baseline(node: vtkMRMLDiffusionWeightedVolumeNode, scan: Scan) -> None:
-    """Display the first baseline in use: the others are aligned to it, so glyphs fit that one."""
+def show_volume_number(node: vtkMRMLDiffusionWeightedVolumeNode, volume: int) -> None:
     if display := node.GetDisplayNode():
-        display.SetDiffusionComponent(int(scan.gradients.baselines[0]))
+        display.SetDiffusionComponent(volume)
 
 
 def add_scan_file(

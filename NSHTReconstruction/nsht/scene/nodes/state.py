@@ -110,8 +110,14 @@ class SceneState:
 
     def change(self, **changes: Any) -> None:
         choices = replace(self.choices, **changes)
-        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(choices)})
-        self._writable().SetParameter("choices", text)
+        stored = {
+            "format_version": FORMAT_VERSION,
+            "settings": choices.settings.to_dict(),
+            "comparison": choices.comparison and choices.comparison.to_dict(),
+            "editing_second": choices.editing_second,
+            "display": asdict(choices.display),
+        }
+        self._writable().SetParameter("choices", json.dumps(stored))
 
     def change_display(self, **changes: Any) -> None:
         self.change(display=replace(self.choices.display, **changes))

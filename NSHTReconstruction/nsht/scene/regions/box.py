@@ -10,7 +10,9 @@ from nsht.scene.nodes.mrml import Observers, to_array, to_matrix, to_world
 from nsht.scene.nodes.slices import slice_nodes
 from nsht.scene.nodes.volumes import affine_of, voxels_of
 
-BOX_VOXELS = 16
+BOX_VOXELS, _FEWEST_VOXELS = 16, 10
+# Of a view's shorter side, for each voxel across the box: a readable glyph, and a margin.
+_PIXELS_PER_VOXEL = 23.5
 
 
 def new_box(scene: vtkMRMLScene) -> vtkMRMLMarkupsROINode:
@@ -36,7 +38,9 @@ def centre_box(box: vtkMRMLMarkupsROINode, volume: vtkMRMLVolumeNode) -> None:
     meeting = np.rint(carry(np.linalg.inv(affine), _meeting_point(box.GetScene())))
     middle = meeting if ((meeting >= 0) & (meeting < shape)).all() else shape // 2
     steps = np.linalg.norm(affine[:3, :3], axis=0)
-    reach = np.ceil(BOX_VOXELS / 2 * steps.min() / steps - 0.3)
+    sides = [min(view.GetDimensions()[:2]) for view in slice_nodes(box.GetScene())]
+    across = np.clip(max(sides, default=np.inf) / _PIXELS_PER_VOXEL, _FEWEST_VOXELS, BOX_VOXELS)
+    reach = np.ceil(across / 2 * steps.min() / steps - 0.3)
     low, high = np.maximum(middle - reach, 0), np.minimum(middle + reach, shape - 1)
 
     left, _, right = np.linalg.svd(affine[:3, :3])

@@ -1,5 +1,6 @@
 """The part of the world that gets glyphs: a box, a segment or everywhere."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -45,6 +46,20 @@ class Box:
     def contains(self, points: Array) -> Array:
         local = carry(np.linalg.inv(self.placement), points)
         return np.abs(local / self.size).max(axis=1) <= 0.5 + 1e-7
+
+    def clipped(self, polygon: Array) -> Array:
+        """The part of a convex polygon, given by its world corners (n, 3), inside the box."""
+        local = carry(np.linalg.inv(self.placement), polygon)
+        for axis, side in itertools.product(range(3), (-1, 1)):
+            beyond, kept = side * local[:, axis] - self.size[axis] / 2, []
+            for n in range(len(local)):
+                if (beyond[n - 1] > 0) != (beyond[n] > 0):
+                    share = beyond[n] / (beyond[n] - beyond[n - 1])
+                    kept.append(local[n] + share * (local[n - 1] - local[n]))
+                if beyond[n] <= 0:
+                    kept.append(local[n])
+            local = np.reshape(kept, (-1, 3))
+        return carry(self.placement, local)
 
 
 @dataclass(frozen=True, eq=False)
