@@ -138,3 +138,13 @@ def test_a_region_contains_the_points_drawn_from_it(seed):
         points = region.draw(100, rng)
         assert region.contains(points).all()
         assert not region.contains(points + 100).any()
+
+
+def test_a_tight_circle_is_followed_and_comes_to_an_end():
+    r, a, _ = np.indices((12, 12, 5)) - 5.5
+    peaks = np.zeros((12, 12, 5, 9))
+    peaks[..., 0], peaks[..., 1] = -a / np.hypot(r, a), r / np.hypot(r, a)
+    result = nsht.Reconstruction({"fod_peaks": peaks}, np.eye(4), {})
+    for line in nsht.track(result, seed=Region.point((8.5, 5.5, 2), 0.2), count=10):
+        assert len(line) > 80
+        assert np.abs(np.hypot(*(line[:, :2] - 5.5).T) - 3).max() < 1

@@ -61,7 +61,7 @@ def track(
         exclude: Regions that none may touch.
         count: How many to keep; by default 2,000 from a region and 50,000 from the whole brain.
         algorithm: "deterministic" follows the peaks, and "probabilistic" draws from the ODF.
-        cutoff: The height of the fibre ODF below which a streamline ends.
+        cutoff: A streamline ends where the fibre ODF's largest peak is lower than this.
         angle: In degrees, the most that a fibre may differ from the heading and be followed.
         min_length: In mm; by default five voxels.
         random_seed: The same number gives the same streamlines, on any number of threads.

@@ -62,7 +62,7 @@ class RegionType(click.ParamType):
     "--algorithm", type=click.Choice(ALGORITHMS), default=Rules.algorithm, show_default=True
 )
 @click.option(
-    "--cutoff", default=Rules.cutoff, show_default=True, help="Stop below this fibre ODF height."
+    "--cutoff", default=Rules.cutoff, show_default=True, help="Stop where no peak is this high."
 )
 @click.option(
     "--angle", default=Rules.angle, show_default=True, help="Follow fibres within so many degrees."

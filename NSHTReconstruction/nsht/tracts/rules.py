@@ -6,12 +6,13 @@ from numbers import Integral, Real
 from typing import Any
 
 from nsht.errors import NSHTError
-from nsht.odf.peaks import LOWEST_FIBRE_PEAK
 
 ALGORITHMS = ("deterministic", "probabilistic")
 # Enough to fill a bundle, and a brain.
 SEEDED_COUNT, WHOLE_BRAIN_COUNT = 2_000, 50_000
 MOST_STREAMLINES = 100_000_000
+# In brains at b=1000 and 2000 the largest peak is about this high where FA is 0.11.
+GREY_MATTER_HEIGHT = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,7 @@ class Rules:
     Attributes:
         count: How many to keep; None is 2,000 from a region and 50,000 from the whole brain.
         algorithm: "deterministic" follows the peaks, and "probabilistic" draws from the ODF.
-        cutoff: The height of the fibre ODF below which a streamline ends.
+        cutoff: A streamline ends where the fibre ODF's largest peak is lower than this.
         angle: In degrees, the most that a fibre may differ from the heading and be followed.
         min_length: In mm; None is five voxels.
         random_seed: The same number gives the same streamlines.
@@ -29,8 +30,8 @@ class Rules:
 
     count: int | None = None
     algorithm: str = ALGORITHMS[0]
-    cutoff: float = LOWEST_FIBRE_PEAK
-    angle: float = 35.0
+    cutoff: float = GREY_MATTER_HEIGHT
+    angle: float = 50.0
     min_length: float | None = None
     random_seed: int = 0
 

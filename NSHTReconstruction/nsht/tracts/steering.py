@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from nsht.arrays import Array
+from nsht.arrays import Array, at_least
 from nsht.bases.harmonics import lmax_of, sh_matrix
 from nsht.odf.peaks import PEAK_COUNT
 from nsht.sampling.sphere import spiral
@@ -13,7 +13,7 @@ from nsht.sampling.sphere import spiral
 # A row of ``peak_rows``, and where in it the largest peak's height is.
 PEAK_WIDTH, LARGEST = 4 * PEAK_COUNT, 3 * PEAK_COUNT
 # About 7° apart, so a cone of fewer degrees than this would leave nothing to choose from.
-_AXES, _NARROWEST_CONE = 400, 15.0
+_AXES, _NARROWEST_CONE = 400, 25.0
 # Directions are drawn in proportion to the ODF raised to this power. A fibre ODF's lobes are far
 # wider than the spread of its fibres, and a first power would scatter streamlines out of a bundle.
 _SHARPENING = 2
@@ -68,7 +68,7 @@ def through_lobes(
         chances: (n,) uniform from 0 to 1.
 
     Returns:
-        The new headings, and (n,) the ODF's greatest height within that angle.
+        The new headings, and (n,) the ODF's greatest height near the old ones.
     """
     axes, to_amplitudes = _directions(lmax_of(rows.shape[2]))
     amplitudes = np.einsum("cnk,cn->nk", rows, weights) @ to_amplitudes
@@ -92,8 +92,13 @@ def _cosine(degrees: float) -> float:
 
 
 def _agreement(cosines: Array, angle: float) -> Array:
-    """From 1 straight ahead to 0 at ``angle``, so that a merged crossing turns few streamlines."""
-    return np.square(np.square((cosines - _cosine(angle)) / (1 - _cosine(angle))))
+    """From 1 straight ahead, steeply down to nearly 0 at ``angle``: a sixth power.
+
+    So a crossing turns few streamlines, yet a tight bend is taken where nothing leads straight on.
+    """
+    agreement = at_least((cosines - _cosine(angle)) / (1 - _cosine(angle)), 0.1)
+    agreement *= agreement
+    return agreement * agreement * agreement
 
 
 def _drawn(weights: Array, chances: Array) -> Array:
@@ -110,8 +115,9 @@ def _directions(lmax: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=4)
 def _cones(angle: float) -> tuple[Array, Array]:
-    """For each axis, as many nearest ones as lie within ``angle`` on average, and their weights."""
+    """For each axis, the nearest ones, as far as their weights matter, and those weights."""
     axes, angle = spiral(_AXES), max(angle, _NARROWEST_CONE)
     cosines = np.abs(axes @ axes.T).astype(np.float32)
-    nearest = np.argsort(-cosines, axis=1)[:, : round(_AXES * (1 - _cosine(angle)))].copy()
+    count = round(_AXES * (1 - _cosine(0.7 * angle)))
+    nearest = np.argsort(-cosines, axis=1)[:, :count].copy()
     return nearest, _agreement(np.take_along_axis(cosines, nearest, axis=1), angle)

@@ -26,19 +26,21 @@ from nsht.work import Work
 
 # In voxels, as in MRtrix3's iFOD2.
 _STEP, _SHORTEST = 0.5, 5
-# In diagonals of the box round the mask. A streamline that is longer is going round in circles.
-_LONGEST = 1.5
-# The next three were tuned on the tuning phantoms.
+# How far a streamline may go each way, in lengths of the grid's longest side. This ends a circle.
+_LONGEST = 2
+# The next four were tuned on the tuning phantoms.
 # A peak counts down to this share of its voxel's largest, so a thin bundle can cross a thick one.
 _RELATIVE_HEIGHT = 0.2
 # The share of the surrounding voxels that must have fibres. Under a half, for thin oblique bundles.
-_LEAST_SUPPORT = 0.3
+_LEAST_SUPPORT = 0.2
 # At a bundle's edge the course leans inwards by this much for each voxel's width to its centroid.
 # More gives more valid streamlines, but draws them away from the edge.
-_PULL = 0.3
+_PULL = 0.5
+# The cutoff is for a voxel's largest peak. The fibre that is followed needs this share of it.
+_OWN_SHARE = 1 / 3
 # A diffusion ODF's rise above its mean, times this, reaches the usual cutoff at an FA of about 0.18
 # in a brain at b=1000.
-_FIBRE_HEIGHT_PER_RISE = 5.0
+_FIBRE_HEIGHT_PER_RISE = 15.0
 
 
 class Tracer:
@@ -62,7 +64,7 @@ class Tracer:
         self.step = min(_STEP * self._voxel, 1 / np.linalg.norm(to_voxels, axis=1).max())
         self._stride = (self.step * to_voxels).astype(np.float32)
         self._pull = (_PULL / self._voxel * field.affine[:3, :3] @ CORNERS.T).astype(np.float32)
-        self._most_steps = int(_LONGEST * np.linalg.norm(sides * self._lattice.shape) / self.step)
+        self._most_steps = int(_LONGEST * (sides * field.mask.shape).max() / self.step)
 
     def everywhere(self, rules: Rules, work: Work) -> Region:
         """All the voxels that have a fibre."""
@@ -97,9 +99,8 @@ class Tracer:
         starts, headings = starts[:, good], steering.first_headings(rows[good], chances[near[good]])
         both_ways = np.hstack([starts, starts]), np.hstack([headings, -headings])
         tracts = self._assemble(*self._advance(*both_ways, rules, rng, work))
-        steps = tracts.sizes - 1
-        long_enough = steps * self.step >= max(self.shortest(rules), self.step)
-        return tracts.chosen(long_enough & (steps < self._most_steps)), tried, len(good)
+        long_enough = (tracts.sizes - 1) * self.step >= max(self.shortest(rules), self.step)
+        return tracts.chosen(long_enough), tried, len(good)
 
     def _advance(
         self, positions: Array, headings: Array, rules: Rules, rng: np.random.Generator, work: Work
@@ -141,14 +142,15 @@ class Tracer:
         if rules.algorithm == "probabilistic":
             rows, chances = self._series.rows(voxels, work), rng.random(len(height), np.float32)
             fibre, height = steering.through_lobes(rows, weights, headings, rules.angle, chances)
+        faintest = _OWN_SHARE * rules.cutoff
         support = steering.dot(largest >= rules.cutoff, weights)
 
         # Towards the centroid of the voxels that have this fibre: nothing, if they all do.
-        bundle = weights * (followed >= rules.cutoff)
+        bundle = weights * (followed >= faintest)
         inwards = self._pull @ (bundle - weights * bundle.sum(axis=0))
         inwards /= bundle.sum(axis=0) + np.float32(1e-6)
         course = steering.normalised(inwards + fibre * (1 - steering.dot(inwards, fibre)))
-        return fibre, course, (height >= rules.cutoff) & (support >= _LEAST_SUPPORT)
+        return fibre, course, (height >= faintest) & (support >= _LEAST_SUPPORT)
 
     def _assemble(self, halves: list[Array], places: list[Array], last: Array) -> Tracts:
         """Each seed's backward half reversed, and then its forward half."""
