@@ -12,6 +12,7 @@ from nsht.errors import CancelledError, NSHTError
 from nsht.formats.images import read_image
 from nsht.formats.load_result import load_result
 from nsht.formats.load_scan import load_scan
+from nsht.formats.load_sh_image import load_sh_image
 from nsht.formats.recognise import Subject, subject_of
 from nsht.formats.reports import REPORT, read_report
 from nsht.formats.sidecars import image_stem
@@ -21,7 +22,7 @@ from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
 from nsht.scene import actions
 from nsht.scene.drawing.framing import show_volume
-from nsht.scene.nodes.results import add_result, maps_with, prepare_result, read_coefficient_file
+from nsht.scene.nodes.results import add_result, maps_with, prepare_result
 from nsht.scene.nodes.slices import set_background
 from nsht.scene.nodes.state import SceneState
 from nsht.scene.nodes.volumes import add_volume, blank_image, image_array, set_image
@@ -106,7 +107,7 @@ class FileLoader:
             raise CancelledError(
                 f"{path.name} was not loaded. If it is a scan, put its .bval and .bvec beside it."
             )
-        return self._add_result(lambda: read_coefficient_file(path, "mrtrix3"), name)
+        return self._add_result(lambda: load_sh_image(path, "mrtrix3"), name)
 
     def _add_result(self, read: Callable[[], Reconstruction], name: str) -> list[vtkMRMLVolumeNode]:
         return list(
