@@ -34,6 +34,7 @@ test-slicer:
 
 bench: .venv/test
 	$(BIN)/python Testing/benchmarks/peers.py
+	$(BIN)/python Testing/benchmarks/pipeline.py
 	$(BIN)/python Testing/benchmarks/scaling.py
 	$(BIN)/python Testing/benchmarks/glyphs.py
 	$(BIN)/python Testing/benchmarks/freezes.py

@@ -42,6 +42,7 @@ save_scan(Scan(data, phantom.affine, table), path)
 class Run(NamedTuple):
     seconds: float
     peak_mb: float
+    cpu_seconds: float
 
 
 def write_scan(path, scheme, shape):
@@ -63,7 +64,8 @@ def timed(*command, repeats=1, before=lambda: None):
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             raise SystemExit(f"Failed: {' '.join(map(str, command))}")
-        runs.append(Run(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6))
+        seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+        runs.append(Run(seconds, usage.ru_maxrss * 1024 / 1e6, cpu))
     return min(runs)
 
 

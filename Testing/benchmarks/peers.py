@@ -1,5 +1,7 @@
 """nsht beside MRtrix3 and DIPY: whole processes, on the same files and cores.
 
+Each row is one job, so ours corrects and pools nothing here; pipeline.py times the default run.
+
 The slow peers need many minutes for the whole volume. They are timed on two slabs of it, and the
 line through the two times is extended, so their start-up is counted once. --full times them whole.
 """
@@ -43,6 +45,7 @@ class Bench:
 
     def ours(self, scan, options, repeats=3):
         fixed = f"--mask none --threads {CORES} {'' if scan.suffix == '.gz' else '--no-compress'}"
+        fixed += " --align off --repair off --neighbours off"
         command = (NSHT, "reconstruct", scan, "-o", self.out, *f"{fixed} {options}".split())
         return timed(*command, repeats=repeats, before=self.clear).seconds
 

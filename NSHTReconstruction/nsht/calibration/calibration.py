@@ -120,7 +120,11 @@ class Calibration:
         else:
             sigma = Sigma(level.sigma or self.survey.typical_baseline / ASSUMED_SNR, level.source)
         return replace(
-            sigma, coils=coils, suggested=level.sigma, already_denoised=level.already_denoised
+            sigma,
+            coils=coils,
+            suggested=level.sigma,
+            already_denoised=level.already_denoised,
+            seems_real_valued=self._real_valued,
         )
 
     def _noise_level(self, coils: int, automatic: bool) -> NoiseLevel:

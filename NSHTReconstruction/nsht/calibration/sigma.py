@@ -8,6 +8,7 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.calibration.survey import Survey
 from nsht.errors import NSHTError
+from nsht.messages import Message, Remedy
 
 # That of a good clinical scan: where noise is too low to be measured, little is smoothed away.
 ASSUMED_SNR = 30
@@ -41,6 +42,7 @@ class Sigma:
         by_voxel: A level for each voxel number, if the noise is uneven or has been pooled.
         already_denoised: Whether another program has removed most of this noise.
         suggested: The level that the scan itself suggests, if any.
+        seems_real_valued: What the scan itself suggests, whatever ``coils`` says.
         share_left: The typical share of ``value`` that is left after pooling.
     """
 
@@ -50,6 +52,7 @@ class Sigma:
     by_voxel: Array | None = field(default=None, compare=False, repr=False)
     already_denoised: bool = False
     suggested: float | None = None
+    seems_real_valued: bool = False
     share_left: float = 1.0
 
     @classmethod
@@ -82,6 +85,9 @@ class Sigma:
         """Warnings about this level, given what the scan itself suggests."""
         if not self.known:
             return ["The noise level σ could not be estimated. Give σ if you know it."]
+        if self.seems_real_valued and self.coils:
+            cause = "The scan seems to hold real values, which have no noise floor to remove. "
+            return [Message(cause, Remedy("noise", "gaussian"), " if so.")]
         found = self.suggested
         if found and not 1 / _MOST_DISAGREEMENT < self.value / found < _MOST_DISAGREEMENT:
             return [
