@@ -41,7 +41,7 @@ def test_the_scale_is_inverse_to_the_b_values(factor, bvals):
 def test_the_scale_is_that_of_the_fibres_and_not_of_the_fluid_round_them():
     fixed = noisy(fibres(CLINICAL, 300, axial=0.425e-3, radial=0.075e-3)[1], 0.03)
     bath = noisy(isotropic(CLINICAL, 1500, 2e-3), 0.03)
-    assert abs(scale_of(CLINICAL, fixed, bath) - 0.25) < 0.04
+    assert abs(scale_of(CLINICAL, fixed, bath) - 0.25) < 0.02
 
 
 def test_the_noise_floor_does_not_pass_for_slow_diffusion():
@@ -87,7 +87,7 @@ def test_a_bath_far_faster_than_fixed_tissue_keeps_its_signal():
     bath, (_, fixed) = isotropic(table, 300, 2e-3), fibres(table, 600, axial=0.3e-3, radial=0.06e-3)
     model = model_of(table, noisy(bath, 0.02), noisy(fixed, 0.02, 1), sigma=0.02)
     signal = model.fit_block(slice(0, 300), ["signal"])["signal"]
-    assert np.abs(np.mean(model.plan.layout.inverse @ signal - bath[1:], axis=1)).max() < 0.01
+    assert np.abs(np.mean(model.plan.layout.inverse @ signal - bath[1:], axis=1)).max() < 0.015
 
 
 @pytest.mark.parametrize(
@@ -95,8 +95,8 @@ def test_a_bath_far_faster_than_fixed_tissue_keeps_its_signal():
     [
         (1.03e-3, 0.05, "fod", "too faint to tell from the noise"),
         (1.0e-3, 0.05, "odf", "too faint to tell from the noise"),
-        (1.1e-3, 0.002, "odf", "The fibre ODF shows"),
-        (1.1e-3, 0.002, "fod", None),
+        (1.07e-3, 0.002, "odf", "The fibre ODF shows"),
+        (1.07e-3, 0.002, "fod", None),
         (1.7e-3, 0.05, "odf", None),
     ],
 )

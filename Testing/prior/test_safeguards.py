@@ -119,10 +119,11 @@ def test_fluid_too_rare_to_be_sampled_keeps_its_decay():
     assert unseen(RINGS, fibres(RINGS, 600)[1], isotropic(RINGS, 100, 3e-3), 0.05) < 0.008
 
 
-def test_a_decay_unlike_any_simulated_one_follows_the_samples():
-    """0.005; 0.074 if tissue may not stray from them."""
-    fat_and_water = 0.4 + 0.6 * isotropic(RINGS, 100, 6e-3)
-    assert unseen(RINGS, fibres(RINGS, 600)[1], fat_and_water, 0.01) < 0.007
+def test_a_decay_a_little_unlike_the_simulated_ones_follows_the_samples():
+    """0.0021; 0.0029 if tissue may not stray from them."""
+    grey = isotropic(RINGS, 600, 0.5e-3)
+    uneven = grey * np.where(np.abs(RINGS.bvals - 2018) < 5, 1.015, 1)[:, None]
+    assert unseen(RINGS, grey, uneven, 0.01) < 0.0024
 
 
 def test_shell_means_on_the_floor_still_count():

@@ -10,6 +10,8 @@ from nsht.prior.tissue import tissue_decays
 _CANDIDATES, _FAVOURED, _RESERVED = 1000, 24, 72
 # How far real tissue strays from the nearest simulated decay: in S/S0, and as a share of it.
 _STRAY, _STRAY_SHARE = 0.002, 0.02
+# A mean further than this from every decay is taken at its word, as the bath round fixed tissue is.
+_MOST_SIGMAS = 4
 # The weight kept for tissue that is too rare to show among the sampled voxels.
 _RESERVE_WEIGHT = 0.2
 
@@ -41,6 +43,7 @@ class DecayPrior:
         logs = _log_likelihoods(self._decays, means, variances + stray)
         logs += self._log_weights[:, None]
         nearest = posterior_mean(self._decays, relative_likelihoods(logs))
+        stray += np.maximum((means - nearest) ** 2 - _MOST_SIGMAS**2 * variances, 0)
         return nearest + stray / (stray + variances) * (means - nearest)
 
 
