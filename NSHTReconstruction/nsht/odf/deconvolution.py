@@ -24,14 +24,17 @@ from nsht.sampling.sphere import spiral
 from nsht.transforms.layout import Layout
 
 # All of these were chosen on the tuning phantoms, with and without neighbours.
-# t in noise levels, and its least share of the voxel's anisotropy, which no response fits exactly.
-_THRESHOLD_SIGMAS, _LEAST_THRESHOLD = 1.0, 0.01
+# t in noise levels, for noise that is these shares of the voxel's anisotropy. The fainter a voxel,
+# the likelier that a second fibre in it is noise.
+_NOISE_SHARES, _THRESHOLD_SIGMAS = (0.0, 0.15), (0.55, 1.5)
+# Of the anisotropy. ADMM's penalty is in proportion to t, and must not vanish without noise.
+_LEAST_THRESHOLD = 0.002
 # At L=8 the axes are 9 degrees apart; twice as many gain under 0.05 degrees.
 _AXES_PER_COEFFICIENT, _FEWEST_AXES = 5, 256
 # ADMM's penalty over t, for each axis. In proportion to t, every voxel converges equally fast.
-_COUPLING = 0.06
+_COUPLING = 0.09
 _RELAXATION = 1.8
-ITERATIONS = 30
+ITERATIONS = 36
 # The factor on the highest degree. Cut off sharply, a fibre's series would ring by 14% of its peak.
 _TAPER = 0.45
 # Of the strongest combination of samples. Weaker ones hold no fibres, and only cost time.
@@ -88,7 +91,9 @@ class Deconvolver:
     def _series(self, samples: Array, noise: Array) -> Array:
         data = self._from_samples @ samples
         length = np.maximum(np.linalg.norm(data, axis=0), 1e-12)
-        threshold = np.hypot(_THRESHOLD_SIGMAS * noise / length, _LEAST_THRESHOLD)
+        share = noise / length
+        sigmas = np.interp(share, _NOISE_SHARES, _THRESHOLD_SIGMAS)
+        threshold = np.maximum(sigmas * share, _LEAST_THRESHOLD)
         amounts = self._solve(data / length, threshold.astype(np.float32))
         # The threshold shrinks every fibre, so their common size is fitted again without it.
         fit = self._strengths * (self._from_axes @ amounts)
