@@ -21,9 +21,9 @@ from nsht.prior.components import Components
 from nsht.prior.mixtures import likeliest_weights, posterior_mean, relative_likelihoods
 
 # The power of degrees 2, 4, 6 and above against the tissue prior's. Faint anisotropy is nearly
-# all degree 2; three fibres at right angles have none.
+# all degree 2; three fibres at right angles have none; dense parallel axons have more above it.
 _SPECTRA = ((1, 1, 1, 1), (1, 0.05, 0.005, 0.001), (1, 0.3, 0.1, 0.03))
-_CROSSING_SPECTRA = ((0.5, 1, 1, 2), (0.3, 1, 0.5, 0.5), (0.01, 1, 1, 1))
+_DETAILED_SPECTRA = ((0.5, 1, 1, 2), (0.3, 1, 0.5, 0.5), (0.01, 1, 1, 1), (1, 2, 5, 15))
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
 # Parallel imaging, motion and pulsation leave some voxels far noisier than sigma says, and noise
@@ -86,7 +86,7 @@ class ClassPrior:
 
     def __init__(self, components: Components, energies: Array, means: Array, spare: int) -> None:
         # Where the directions leave gaps, artefacts would pass for crossings and tilt the fibres.
-        powers = np.array(_SPECTRA + (_CROSSING_SPECTRA if components.covers_sphere else ()))
+        powers = np.array(_SPECTRA + (_DETAILED_SPECTRA if components.covers_sphere else ()))
         spectra = powers[:, np.minimum(np.arange(components.degree_shares.shape[1]), 3)]
         spectra = spectra @ components.degree_shares.T * components.variance
         spectra /= components.variance.max(initial=1e-300)
