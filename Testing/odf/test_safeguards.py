@@ -91,7 +91,8 @@ def test_the_response_ignores_voxels_that_gain_signal():
 
 def test_the_response_ignores_voxels_that_scatter():
     """0.011; 0.31 with them."""
-    assert response_error(noisy(fibres(CLINICAL, 300, axial=3e-3)[1], 0.06)) < 0.015
+    _, clean = fibres(CLINICAL, 300, axial=2.5e-3, radial=0.7e-3)
+    assert response_error(noisy(clean, 0.06)) < 0.015
 
 
 def test_the_response_ignores_faint_tissue_beside_a_few_fibres():

@@ -17,6 +17,7 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.bases.harmonics import SQRT_4PI
 from nsht.errors import NSHTError
+from nsht.messages import counted
 from nsht.sampling.gradients import HIGHEST_BASELINE_B
 
 FORMAT_VERSION = 1
@@ -123,7 +124,7 @@ class GivenResponse:
         bvals = np.array(self.bvals or (used if len(self.zonal) == len(used) else scanned))
         rows = np.abs(bvals - used[:, None]).argmin(axis=1)
         if len(bvals) != len(self.zonal) or np.any(np.abs(bvals[rows] / used - 1) > _B_TOLERANCE):
-            has = _listed(bvals) if self.bvals else f"{len(self.zonal)} unnamed shells"
+            has = _listed(bvals) if self.bvals else counted(len(self.zonal), "unnamed shell")
             raise NSHTError(
                 f"The response is for {has}, but the shells to fit are at {_listed(used)}. "
                 "Use a response from the same protocol, or leave it out to learn one."

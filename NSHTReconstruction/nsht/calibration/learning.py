@@ -17,12 +17,13 @@ from nsht.prior.scale import diffusion_scale
 # These bound the time before the first glyphs appear.
 _MOST_FOR_CLASSES, _MOST_FOR_VISIBILITY = 2500, 1000
 _MOST_CANDIDATES = 900
-# Half the GFA of the faintest real fibres measured, those of the Fibercup phantom at b=650.
+# A third of the GFA of the faintest real fibres measured, those of the Fibercup phantom at b=650.
 _LEAST_FIBRE_GFA = 0.025
 # Of the GFA that a hundredth of the tissue exceeds: fainter voxels are mostly not fibres.
 _LEAST_RELATIVE_GFA = 1 / 3
-# Over the median voxel's. At an edge that moved, the signal varies greatly but not smoothly.
-_MOST_EXCESS_NOISE = 1.5
+# At an edge that moved, the signal varies greatly but not smoothly: its noise is this many times
+# the median voxel's, and this share of its variation. The sharpest fibres can meet the first alone.
+_MOST_EXCESS_NOISE, _MOST_SCATTER = 1.5, 0.25
 # Tissue cannot gain signal over its baseline; motion and the edge of the head can.
 _MOST_GAIN_SIGMAS = 3
 
@@ -48,15 +49,18 @@ def learn_response(
     if not plausible.any():
         return None
     estimate = prior(np.maximum(values[:, plausible], 0), noise[plausible], denoiser)
-    excess = estimate.noise() / noise[plausible]
-    anisotropy = gfa(estimate.odf()) * (excess <= _MOST_EXCESS_NOISE * np.median(excess))
+    samples, excess = estimate.samples(), estimate.noise() / noise[plausible]
+    layout = plan.layout
+    spread = np.std(samples - (layout.shell_averages @ samples)[layout.shell_of_sample], axis=0)
+    artefact = excess > _MOST_EXCESS_NOISE * np.median(excess)
+    artefact &= estimate.noise() > _MOST_SCATTER * spread
+    anisotropy = gfa(estimate.odf()) * ~artefact
     candidates = np.argsort(-anisotropy)[:_MOST_CANDIDATES]
     lowest = max(_LEAST_FIBRE_GFA, _LEAST_RELATIVE_GFA * np.quantile(anisotropy, 0.99))
     candidates = candidates[anisotropy[candidates] > lowest]
     if not len(candidates):
         return None
-    samples = estimate.samples()[:, candidates]
-    return estimate_response(plan.layout, samples, estimate.noise()[candidates], lmax)
+    return estimate_response(layout, samples[:, candidates], estimate.noise()[candidates], lmax)
 
 
 class Visibility(NamedTuple):

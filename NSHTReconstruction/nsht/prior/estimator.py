@@ -34,18 +34,14 @@ _VOXELS_FOR_DECAYS = 500
 _TOLERANCE, _MOST_ITERATIONS, _MOMENTUM = 0.05, 5, 0.7
 # A component whose gain stays below this in every voxel cannot move the denoising loop.
 _FELT_GAIN = 0.05
-# The ODF is made of the denoised samples as the outer shell's Fisher information rises over this
-# range, that is, as it leaves the noise floor. Chosen on simulated crossings.
-_TRUSTED_INFORMATION = (0.75, 0.85)
 # Evidence rises from 0 to 1 over this range of the largest gain. At a gain of a half, signal and
 # noise are equal. Chosen to keep peaks out of simulated grey matter, fluid and lesions.
 _EVIDENT_GAINS = (0.2, 0.5)
 
 
 class _Fit(NamedTuple):
-    """Components and gains for the samples as measured, and again after denoising."""
+    """Gains for the samples as measured; then samples, components and gains after denoising."""
 
-    measured: Array
     gains: Array
     excess_variance: Array
     information: Array
@@ -129,7 +125,7 @@ class PriorEstimator:
         gains, excess = self._classes.gains(energies, attenuation.mean(axis=0))
         information = self._moments.information[level]
         if not denoiser:
-            return _Fit(measured, gains, excess, information, attenuation, measured, gains)
+            return _Fit(gains, excess, information, attenuation, measured, gains)
         all_gains = np.ones_like(measured)
         odds = self._spread(np.maximum(information**2, 1 / _MOST_BOOST))
         raised = np.divide(gains, gains + odds * (1 - gains), out=all_gains[self._anisotropic])
@@ -143,7 +139,7 @@ class PriorEstimator:
             noise * np.sqrt(1 + _UNRESOLVED_WEIGHT / denoiser.coils * unresolved),
             Smoother(self._rows[:felt], all_gains[:felt], self._columns[:, :felt]),
         )
-        return _Fit(measured, gains, excess, information, samples, self._rows @ samples, raised)
+        return _Fit(gains, excess, information, samples, self._rows @ samples, raised)
 
     def _energies(self, latent: Array, attenuation: Array, noise: Array) -> tuple[Array, Array]:
         """What the classes judge a voxel by, and each shell's place in the tables of moments."""
@@ -183,20 +179,12 @@ class PriorEstimator:
     def _odf(self, fit: _Fit, noise: Array) -> Array:
         odf = np.zeros((len(self._to_odf), len(noise)), np.float32)
         if share := self._expected_share:
-            odf += share * (self._to_odf @ self._shrunk_for_odf(fit))
+            # Raised gains help the signal, but add as many false peaks as they resolve true ones.
+            odf += share * (self._to_odf @ (fit.denoised[self._anisotropic] * fit.gains))
         if self._double_log:
             odf += (1 - share) * self._double_log(self._signal(fit, noise), noise)
         odf *= _evidence(fit)
         return with_unit_mass(odf)
-
-    def _shrunk_for_odf(self, fit: _Fit) -> Array:
-        latent = fit.measured[self._anisotropic]
-        if fit.denoised is not fit.measured:
-            # Raised gains, and denoising right on the noise floor, help the signal but add as
-            # many false peaks as they resolve true ones.
-            trust = _ramp(fit.information[-1], *_TRUSTED_INFORMATION)
-            latent = latent + trust * (fit.denoised[self._anisotropic] - latent)
-        return latent * fit.gains
 
 
 def _evidence(fit: _Fit) -> Array:
