@@ -33,7 +33,7 @@ def level(sigma, count=100):
 
 @pytest.mark.parametrize(("iterations", "bound"), [(ITERATIONS, 0.15), (1000, 0.05)])
 def test_admm_reaches_the_fibres_that_an_active_set_solver_finds(iterations, bound):
-    """The reference has no band-limit and no least threshold, which leaves a few percent."""
+    """The reference has no band-limit, which leaves a few percent. Here t is 0.66 σ."""
     _, clean = fibres(60, 10)
     samples = clean + np.random.default_rng(0).normal(0, 0.02, clean.shape).astype("f4")
     axes, degrees = spiral(256), sh_degrees(8)
@@ -41,7 +41,7 @@ def test_admm_reaches_the_fibres_that_an_active_set_solver_finds(iterations, bou
     atoms -= atoms.mean(axis=0)
     # A row that is nearly constant in x makes the penalty t sum(x) a square.
     design = np.vstack([atoms, 1e-4 * np.linalg.norm(atoms, axis=0)])
-    amounts = [nnls(design, np.r_[d - d.mean(), -0.02 / 1e-4])[0] for d in samples.T]
+    amounts = [nnls(design, np.r_[d - d.mean(), -0.66 * 0.02 / 1e-4])[0] for d in samples.T]
     best = (amounts @ sh_matrix(axes, 8) * 0.45 ** (degrees * (degrees + 1) / 72)).T
     found = Deconvolver(LAYOUT, RESPONSE, iterations)(samples, level(0.02, 10))
     misfit = np.linalg.norm(found / found[0] - best / best[0], axis=0)
@@ -75,12 +75,12 @@ def test_an_artefact_gets_no_more_fibres_than_its_signal_allows():
     assert mass == pytest.approx(samples.mean() / full, rel=0.01)
 
 
-@pytest.mark.parametrize("angle", [0, 70, 90])
+@pytest.mark.parametrize("angle", [0, 30, 45, 70, 90])
 def test_the_response_is_one_fibres_even_when_all_fibres_cross(angle):
     _, samples = fibres(angle, axial=1.3e-3, radial=0.4e-3)
     truth = zonal_coefficients(lambda z: np.exp(-2500 * (0.4e-3 + 0.9e-3 * z**2)), 8)
     found = estimate_response(LAYOUT, samples, level(0.005), 8)[0]
-    np.testing.assert_allclose(found, truth, atol=0.015)
+    np.testing.assert_allclose(found, truth, atol=0.005)
 
 
 def test_noise_does_not_sharpen_a_blunt_response():

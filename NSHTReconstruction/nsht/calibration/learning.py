@@ -9,21 +9,23 @@ from nsht.calibration.plan import Plan
 from nsht.noise.denoise import Denoiser
 from nsht.odf.measures import gfa
 from nsht.odf.peaks import LOWEST_GFA
-from nsht.odf.response import estimate_response
+from nsht.odf.response import estimate_response, tensor_share
 from nsht.prior.components import components_of
 from nsht.prior.estimator import PriorEstimator
 from nsht.prior.scale import diffusion_scale
 
 # These bound the time before the first glyphs appear.
 _MOST_FOR_CLASSES, _MOST_FOR_VISIBILITY = 2500, 1000
-_MOST_CANDIDATES = 900
+# The response is fitted to the most anisotropic third of the voxels with fibres, within these
+# limits. MRtrix3's dwi2response tournier also takes 300.
+_FEWEST_FOR_RESPONSE, _MOST_FOR_RESPONSE = 10, 300
 # A third of the GFA of the faintest real fibres measured, those of the Fibercup phantom at b=650.
 _LEAST_FIBRE_GFA = 0.025
-# Of the GFA that a hundredth of the tissue exceeds: fainter voxels are mostly not fibres.
-_LEAST_RELATIVE_GFA = 1 / 3
-# At an edge that moved, the signal varies greatly but not smoothly: its noise is this many times
-# the median voxel's, and this share of its variation. The sharpest fibres can meet the first alone.
-_MOST_EXCESS_NOISE, _MOST_SCATTER = 1.5, 0.25
+# Of the merit that a hundredth of the tissue exceeds: fainter voxels are mostly not fibres.
+_LEAST_RELATIVE_MERIT = 1 / 3
+# At an edge that moved the signal varies greatly, but unlike a fibre's not mainly in degree 2.
+# Voxels are ranked by a merit: their GFA times this power of that degree's share.
+_SMOOTHNESS_POWER = 4
 # Tissue cannot gain signal over its baseline; motion and the edge of the head can.
 _MOST_GAIN_SIGMAS = 3
 
@@ -49,18 +51,17 @@ def learn_response(
     if not plausible.any():
         return None
     estimate = prior(np.maximum(values[:, plausible], 0), noise[plausible], denoiser)
-    samples, excess = estimate.samples(), estimate.noise() / noise[plausible]
-    layout = plan.layout
-    spread = np.std(samples - (layout.shell_averages @ samples)[layout.shell_of_sample], axis=0)
-    artefact = excess > _MOST_EXCESS_NOISE * np.median(excess)
-    artefact &= estimate.noise() > _MOST_SCATTER * spread
-    anisotropy = gfa(estimate.odf()) * ~artefact
-    candidates = np.argsort(-anisotropy)[:_MOST_CANDIDATES]
-    lowest = max(_LEAST_FIBRE_GFA, _LEAST_RELATIVE_GFA * np.quantile(anisotropy, 0.99))
-    candidates = candidates[anisotropy[candidates] > lowest]
-    if not len(candidates):
-        return None
-    return estimate_response(layout, samples[:, candidates], estimate.noise()[candidates], lmax)
+    layout, samples, anisotropy = plan.layout, estimate.samples(), gfa(estimate.odf())
+    merit = anisotropy * tensor_share(layout, samples) ** _SMOOTHNESS_POWER
+    merit[anisotropy < _LEAST_FIBRE_GFA] = 0
+    fibres = np.count_nonzero(merit > _LEAST_RELATIVE_MERIT * np.quantile(merit, 0.99))
+    count = min(fibres, np.clip(fibres // 3, _FEWEST_FOR_RESPONSE, _MOST_FOR_RESPONSE))
+    chosen = np.argsort(-merit)[:count]
+    return (
+        estimate_response(layout, samples[:, chosen], estimate.noise()[chosen], lmax)
+        if count
+        else None
+    )
 
 
 class Visibility(NamedTuple):

@@ -23,10 +23,17 @@ from nsht.bases.harmonics import SQRT_4PI, convolution_gains, sh_count, sh_degre
 from nsht.sampling.sphere import spiral
 from nsht.transforms.layout import Layout
 
-# All of these were chosen on the tuning phantoms, with and without neighbours.
+# Unless it says otherwise, a constant was chosen on the tuning phantoms, with and without
+# neighbours.
+
 # t in noise levels, for noise that is these shares of the voxel's anisotropy. The fainter a voxel,
 # the likelier that a second fibre in it is noise.
 _NOISE_SHARES, _THRESHOLD_SIGMAS = (0.0, 0.15), (0.55, 1.5)
+# Where a fibre's degree 4 is under this share of its degree 2, nothing confirms a crossing, and any
+# artefact of degree 2 would pass for one. t then grows with the shortfall's fourth power, up to a
+# share of the anisotropy that an even crossing at right angles still survives. These two were
+# chosen on the Fibercup phantom at b=650, so as to leave adult brain at b=600 as it was.
+_CONFIRMING_SHARPNESS, _MOST_CAUTIOUS_THRESHOLD = 0.11, 0.3
 # Of the anisotropy. ADMM's penalty is in proportion to t, and must not vanish without noise.
 _LEAST_THRESHOLD = 0.002
 # At L=8 the axes are 9 degrees apart; twice as many gain under 0.05 degrees.
@@ -66,6 +73,9 @@ class Deconvolver:
         left, strengths, right = np.linalg.svd(fibres / lengths, full_matrices=False)
         kept = strengths >= _WEAKEST_COMPONENT * strengths[0]
         taper = _TAPER ** (degrees * (degrees + 1) / (lmax * (lmax + 1)))
+        powers = np.linalg.norm(response, axis=0)
+        sharpness = powers[2] / powers[1] if lmax > 2 and powers[2] else _CONFIRMING_SHARPNESS
+        self._caution = max(_CONFIRMING_SHARPNESS / sharpness, 1) ** 4
         self._from_samples = left[:, kept].T.astype(np.float32)
         self._strengths = strengths[kept, None].astype(np.float32)
         self._from_axes = right[kept].astype(np.float32)
@@ -92,8 +102,9 @@ class Deconvolver:
         data = self._from_samples @ samples
         length = np.maximum(np.linalg.norm(data, axis=0), 1e-12)
         share = noise / length
-        sigmas = np.interp(share, _NOISE_SHARES, _THRESHOLD_SIGMAS)
-        threshold = np.maximum(sigmas * share, _LEAST_THRESHOLD)
+        threshold = share * np.interp(share, _NOISE_SHARES, _THRESHOLD_SIGMAS)
+        cautious = np.clip(self._caution * threshold, _LEAST_THRESHOLD, _MOST_CAUTIOUS_THRESHOLD)
+        threshold = np.maximum(threshold, cautious)
         amounts = self._solve(data / length, threshold.astype(np.float32))
         # The threshold shrinks every fibre, so their common size is fitted again without it.
         fit = self._strengths * (self._from_axes @ amounts)

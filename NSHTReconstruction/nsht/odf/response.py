@@ -4,30 +4,29 @@ On each shell it is floor + height * exp(-k cos^2), where k is b times the exces
 diffusivity over the radial. Three numbers stay stable with few voxels, where free harmonics do not.
 As k has no units, nothing here depends on the b-values or on how fast the tissue diffuses.
 
-The alternation between fibres and response follows Tax, Jeurissen, Vos, Viergever and Leemans
-(2014), "Recursive calibration of the fiber response function for spherical deconvolution of
-diffusion MRI data", NeuroImage 86:67-80.
+Voxels with one fibre need not be found. The fibres of a strongly anisotropic voxel lie near a
+plane, whether they are one, two or a fan, and degree 2 of its signal gives that plane and the first
+two terms of their distribution in it, 1 + 2 c cos(2 phi). Those terms fix a part of every higher
+degree, and the response is fitted to that part. Crossings therefore do not blunt it; and as no
+higher degree has a say in where the fibres lie, noise and artefacts do not sharpen it.
 """
 
 import numpy as np
 
 from nsht.arrays import Array
-from nsht.bases.harmonics import sh_matrix, zonal_coefficients, zonal_matrix
-from nsht.odf.deconvolution import Deconvolver
-from nsht.odf.peaks import PEAK_COUNT, find_peaks
+from nsht.bases.harmonics import zonal_coefficients, zonal_matrix
 from nsht.transforms.layout import Layout
 
 # Values of k in steps of 5%, from all but round to a stick at b=10000.
 _SHARPNESSES = np.geomspace(0.02, 25, 150)
 # The sharpest of them has under 1% of its power above this degree.
 _FITTED_LMAX = 16
-# MRtrix3's dwi2response tournier also takes 300. A third of the candidates is taken if that is
-# less.
-_FEWEST_VOXELS, _MOST_VOXELS = 10, 300
-# On the tuning phantoms, further rounds change the response by under 1%.
-_ROUNDS = 3
-# A crossing counts only if it would be found in this many times the noise.
-_CAUTION = 2
+# Angles in the plane of the fibres, enough to integrate that degree exactly.
+_TURNS = np.pi * np.arange(10) / 10
+# Five of a tensor's nine entries are free; the other singular values are rounding error.
+_RANK_TOLERANCE = 1e-6
+# Taking off the mean of what noise adds would leave every chance excess above it.
+_CAUTION = 3
 # Adult white matter's axial and radial diffusivity, in mm^2/s.
 _AXIAL, _RADIAL = 1.7e-3, 0.3e-3
 
@@ -40,54 +39,20 @@ def typical_response(bvals: Array, lmax: int) -> Array:
 
 
 def estimate_response(layout: Layout, samples: Array, noise: Array, lmax: int) -> Array:
-    """Alternate between fitting the signal of anisotropic voxels and finding their fibres.
-
-    At first each voxel is taken for one fibre, since too sharp a start would split blunt fibres and
-    then confirm itself. Afterwards single fibres and resolved crossings each give a response. A
-    crossing that passes for one fibre can only blunt it, so the sharper is taken.
+    """The response that best explains some voxels.
 
     Args:
         layout: The shells and their directions.
-        samples: (samples, voxels) S/S0, the most anisotropic voxel first.
+        samples: (samples, voxels) S/S0 of strongly anisotropic voxels.
         noise: (voxels,) sigma/S0.
         lmax: The response's highest degree.
 
     Returns:
         (shells, even degrees) zonal coefficients of one fibre's S/S0.
     """
-    count = min(_MOST_VOXELS, max(len(noise) // 3, min(len(noise), _FEWEST_VOXELS)))
-    # Noise in degree 4 must not steer the axes, or it would pass for a sharp response.
-    axes = _darkest_axes(layout, samples)[None]
-    response = _fit(layout, axes[..., :count], samples[:, :count], lmax)
-    for _ in range(_ROUNDS):
-        fod = Deconvolver(layout, response)(samples, _CAUTION * noise)
-        peaks = find_peaks(fod).reshape(PEAK_COUNT, 3, -1)
-        counts = np.count_nonzero(peaks.any(axis=1), axis=0)
-        found = []
-        for fibres in axes, peaks[:2]:
-            group = np.flatnonzero(counts == len(fibres))[:count]
-            if len(group) > count / 2:
-                found.append(_fit(layout, fibres[..., group], samples[:, group], lmax))
-        response = min(
-            found, key=lambda zonal: zonal[:, 1].sum() / zonal[:, 0].sum(), default=response
-        )
-    return response
-
-
-def _darkest_axes(layout: Layout, samples: Array) -> Array:
-    """(3, voxels): where the degree-2 part of the signal is lowest, as a tensor's main axis is."""
-    centring = np.eye(len(samples)) - layout.shell_averages[layout.shell_of_sample]
-    series = np.zeros((6, samples.shape[1]))
-    series[1:] = -np.linalg.pinv(centring @ sh_matrix(layout.directions, 2)[:, 1:]) @ samples
-    return find_peaks(series)[:3]
-
-
-def _fit(layout: Layout, peaks: Array, samples: Array, lmax: int) -> Array:
-    """The response that best explains voxels with fibres ``peaks`` (fibres, 3, voxels)."""
-    heights = np.maximum(np.linalg.norm(peaks, axis=1), 1e-30)
-    cosines = np.einsum("si,piv->spv", layout.directions, peaks / heights[:, None])
-    shares = heights / heights.sum(axis=0)
-    zonal = np.einsum("spvl,pv->svl", zonal_matrix(cosines, _FITTED_LMAX), shares)
+    axes, shares = _planar_fibres(layout, samples, noise)
+    cosines = np.einsum("si,vip->svp", layout.directions, axes)
+    zonal = np.einsum("svpl,vp->svl", zonal_matrix(cosines, _FITTED_LMAX), shares)
     shapes = zonal_coefficients(lambda z: np.exp(-_SHARPNESSES[:, None] * z**2), _FITTED_LMAX)
     fits = [
         _fit_shell(np.vstack(zonal[rows]), samples[rows].ravel().astype(float), shapes)
@@ -95,6 +60,38 @@ def _fit(layout: Layout, peaks: Array, samples: Array, lmax: int) -> Array:
     ]
     floor, height, sharpness = np.transpose(fits)[..., None]
     return zonal_coefficients(lambda z: floor + height * np.exp(-sharpness * z**2), lmax)
+
+
+def tensor_share(layout: Layout, samples: Array) -> Array:
+    """The share (voxels,) of degree 2 in the variance of (samples, voxels) within shells."""
+    design = _tensor_design(layout)
+    fitted = design @ (np.linalg.pinv(design, _RANK_TOLERANCE) @ samples)
+    centred = samples - (layout.shell_averages @ samples)[layout.shell_of_sample]
+    return np.sum(fitted**2, axis=0) / np.maximum(np.sum(centred**2, axis=0), 1e-30)
+
+
+def _tensor_design(layout: Layout) -> Array:
+    """(samples, 9) the products g g^T, less each shell's mean."""
+    products = np.einsum("si,sj->sij", layout.directions, layout.directions).reshape(-1, 9)
+    return products - (layout.shell_averages @ products)[layout.shell_of_sample]
+
+
+def _planar_fibres(layout: Layout, samples: Array, noise: Array) -> tuple[Array, Array]:
+    """Axes (voxels, 3, turns) round each voxel's plane, and their shares, which may be negative.
+
+    A tensor that is fitted to minus the signal is, but for its size and trace, the mean of u u^T
+    over the fibres u.
+    """
+    to_tensor = np.linalg.pinv(_tensor_design(layout), _RANK_TOLERANCE)
+    values, vectors = np.linalg.eigh(-(to_tensor @ samples).T.reshape(-1, 3, 3))
+    least, middle, most = values.T
+    # Noise parts the lesser two, by a mean square that two of the tensor's five components give.
+    chance = 0.8 * np.sum(to_tensor**2) * noise**2
+    gap = np.sqrt(np.maximum((middle - least) ** 2 - _CAUTION * chance, 0))
+    excess = most - (middle + least) / 2
+    alignment = (excess - gap / 2) / np.maximum(excess + 1.5 * gap, 1e-30)
+    axes = vectors[..., 2:] * np.cos(_TURNS) + vectors[..., 1:2] * np.sin(_TURNS)
+    return axes, (1 + 2 * np.outer(alignment, np.cos(2 * _TURNS))) / len(_TURNS)
 
 
 def _fit_shell(zonal: Array, measured: Array, shapes: Array) -> tuple[float, float, float]:
