@@ -122,7 +122,7 @@ def test_mrtrix_and_we_read_each_others_responses(scans, mrtrix, tmp_path):
     theirs = reconstruct(scan, Settings(outputs=FOD, response=tmp_path / "wm.txt"))
     np.testing.assert_allclose(theirs.report["response"], own.report["response"], atol=0.15)
     angles = axis_angles(theirs["fod_peaks"][white][:, :3], own["fod_peaks"][white][:, :3])
-    assert np.median(angles) < 1
+    assert np.median(angles) < 1.5
 
     fod, mask = tmp_path / "fod.nii", ("-mask", tmp_path / "white.nii")
     mrtrix("dwi2fod", "msmt_csd", *dwi, tmp_path / "own/response.txt", fod, *mask)

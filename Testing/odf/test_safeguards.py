@@ -8,7 +8,8 @@ from nsht.odf.solid_angle import double_log, held_from_limits
 from nsht.sampling.sphere import spiral
 from nsht.simulation.mixture import crossings
 from nsht.validation.trial import peak_counts
-from voxel_support import fibres, fitted, model_of, noisy, shells
+from phantoms.scores import scored_peaks
+from voxel_support import fibres, fitted, isotropic, model_of, noisy, shells
 
 CLINICAL = shells(30, 1000)
 WHITE = noisy(fibres(CLINICAL, 900, axial=1.5e-3, radial=0.4e-3)[1], 0.02)
@@ -83,24 +84,33 @@ def test_refinement_never_descends_from_the_mesh():
 
 
 def test_the_response_ignores_voxels_that_gain_signal():
-    """0.011; 1.1 with them."""
+    """0.006; 1.1 with them."""
     _, edge = fibres(CLINICAL, 300, axial=1.7e-3, radial=0.3e-3)
     edge[1:] *= 1.6
-    assert response_error(noisy(edge, 0.02)) < 0.015
+    assert response_error(noisy(edge, 0.02)) < 0.01
 
 
-def test_the_response_ignores_voxels_that_scatter():
-    """0.011; 0.31 with them."""
-    _, clean = fibres(CLINICAL, 300, axial=2.5e-3, radial=0.7e-3)
-    assert response_error(noisy(clean, 0.06)) < 0.015
+def test_the_response_ignores_edges_that_moved():
+    """0.006; 0.28 if voxels are ranked by GFA alone."""
+    shifts = CLINICAL.directions @ np.random.default_rng(0).normal(0, 0.5, (3, 600))
+    edges = isotropic(CLINICAL, 600, 1.2e-3) * np.exp(np.sin(3 * shifts))
+    assert response_error(noisy(edges, 0.02)) < 0.01
+
+
+def test_an_artefact_of_degree_two_does_not_split_a_blunt_fibre():
+    """5%; 49% at the threshold that serves sharp fibres."""
+    _, clean = fibres(CLINICAL, 600, axial=1.3e-3, radial=1e-3)
+    _, artefact = fibres(CLINICAL, 600, seed=1, axial=0.2e-3, radial=0)
+    fod = fitted("fod", CLINICAL, noisy(clean * artefact, 0.01), noisy(clean, 0.01, 1), sigma=0.01)
+    assert np.mean(scored_peaks(fod.T)[:, 1].any(axis=1)) < 0.08
 
 
 def test_the_response_ignores_faint_tissue_beside_a_few_fibres():
-    """0.013; 0.31 with it."""
+    """0.007; 0.31 with it."""
     faint = noisy(fibres(CLINICAL, 2000, axial=0.9e-3, radial=0.7e-3)[1], 0.02)
     truth = zonal_coefficients(lambda z: np.exp(-0.4 - 1.1 * z**2), 8)
     found = model_of(CLINICAL, WHITE[:, :60], faint, sigma=0.02, outputs=("fod",)).response[0]
-    assert np.abs(found - truth).max() < 0.017
+    assert np.abs(found - truth).max() < 0.01
 
 
 def test_a_gradients_small_error_in_water_teaches_no_response():

@@ -70,7 +70,7 @@ def test_uneven_directions_do_not_bias_the_spherical_mean():
 
 
 def test_noise_alone_leaves_no_fibre_odf():
-    """None; 92% without the fade."""
+    """None; 68% without the fade."""
     grey, (_, white) = isotropic(CLINICAL, 600, 0.8e-3), fibres(CLINICAL, 600)
     peaks = fitted("fod_peaks", CLINICAL, noisy(grey, 0.05), noisy(white, 0.05, 1), sigma=0.05)
     assert np.mean(peak_counts(peaks) > 0) < 0.01
@@ -115,7 +115,7 @@ def test_a_bundle_too_rare_to_be_sampled_keeps_its_anisotropy():
 
 
 def test_fluid_too_rare_to_be_sampled_keeps_its_decay():
-    """0.006; 0.043 without the reserve of decays."""
+    """0.006; 0.039 without the reserve of decays."""
     assert unseen(RINGS, fibres(RINGS, 600)[1], isotropic(RINGS, 100, 3e-3), 0.05) < 0.008
 
 

@@ -39,7 +39,9 @@ _LEAST_THRESHOLD = 0.002
 # At L=8 the axes are 9 degrees apart; twice as many gain under 0.05 degrees.
 _AXES_PER_COEFFICIENT, _FEWEST_AXES = 5, 256
 # ADMM's penalty over t, for each axis. In proportion to t, every voxel converges equally fast.
-_COUPLING = 0.09
+# Half of this converges faster, but halves of a real scan agree better on lobes left a little
+# broad.
+_COUPLING = 0.15
 _RELAXATION = 1.8
 ITERATIONS = 36
 # The factor on the highest degree. Cut off sharply, a fibre's series would ring by 14% of its peak.
