@@ -11,7 +11,7 @@ from nsht.work import Work
 
 # Voxels are fitted in fixed cubes of this side. That spreads the cost of a call, and a voxel's
 # rounding does not depend on which streamline reached it first.
-_BRICK = 8
+_BRICK = 16
 # Empty voxels round the mask, enough for a streamline's last step and its look ahead.
 _MARGIN = 4
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)), np.float32)

@@ -19,6 +19,9 @@ from nsht.work import Work
 _SMALLEST_BATCH, _LARGEST_BATCH, _SPARE = 256, 4096, 1.25
 # Seeds drawn for each of those, since many fall where there is no fibre, and in all.
 _DRAWN_FOR_EACH, _MOST_DRAWN = 10, 16_384
+# Seeds in this share of the mask reach all of it, so it is fitted first, on every thread. That
+# takes about the second share of the time.
+_WIDE_SHARE, _PREPARING = 0.05, 0.3
 # After a fair trial of seeds, a search is given up if at its rate it would overrun its allowance:
 # so many seeds for each streamline, as in MRtrix3, and never less than a few seconds' worth.
 _FAIR_TRIAL, _SEEDS_FOR_EACH, _LEAST_ALLOWANCE = 30_000, 1000, 200_000
@@ -66,10 +69,12 @@ def tract_batches(tracer: Tracer, route: Route, rules: Rules, work: Work) -> Ite
         NoTractsError: If there are none.
     """
     count = rules.count or (SEEDED_COUNT if route.start else WHOLE_BRAIN_COUNT)
-    start = route.start or tracer.everywhere(rules, work.part(0, 0.3))
+    if route.start is None or route.start.volume > _WIDE_SHARE * tracer.volume:
+        tracer.prepare(rules, work.part(0, _PREPARING))
+        work = work.part(_PREPARING, 1)
+    start = route.start or tracer.everywhere(rules)
     if not start.volume:
         raise NoTractsError("No voxel has a fibre to follow. Check the scan, and the cutoff.")
-    work = work if route.start else work.part(0.3, 1)
 
     def batch(task: tuple[int, int]) -> tuple[Tracts, Array]:
         number, size = task

@@ -49,12 +49,12 @@ def along_peaks(
     peaks = np.ascontiguousarray(rows.reshape(-1, PEAK_WIDTH).T).reshape(4, PEAK_COUNT, 8, -1)
     cosines = np.einsum("ipcn,in->pcn", peaks[:3], headings)
     nearness = np.abs(cosines)
-    heights = peaks[3] * (nearness >= np.maximum(nearness.max(axis=0), _cosine(angle)))
-    shares = _agreement(nearness, angle)
-    shares *= heights
-    shares *= weights
-    blend = np.einsum("ipcn,pcn->in", peaks[:3], np.copysign(shares, cosines))
-    return normalised(blend), heights.sum(axis=0), peaks[3, 0]
+    best = at_least(nearness.max(axis=0), _cosine(angle))
+    shares = np.multiply(peaks[3], nearness >= best, out=nearness)
+    heights = shares.sum(axis=0)
+    shares *= weights * _agreement(best, angle)
+    blend = np.einsum("ipcn,pcn->in", peaks[:3], np.copysign(shares, cosines, out=shares))
+    return normalised(blend), heights, peaks[3, 0]
 
 
 def through_lobes(

@@ -26,8 +26,8 @@ from nsht.work import Work
 
 # In voxels, as in MRtrix3's iFOD2.
 _STEP, _SHORTEST = 0.5, 5
-# How far a streamline may go each way, in lengths of the grid's longest side. This ends a circle.
-_LONGEST = 2
+# A circle must end. A streamline may go so many voxels each way, or the grid's longest side.
+_LONGEST = 100
 # The next four were tuned on the tuning phantoms.
 # A peak counts down to this share of its voxel's largest, so a thin bundle can cross a thick one.
 _RELATIVE_HEIGHT = 0.2
@@ -50,6 +50,7 @@ class Tracer:
 
     Attributes:
         step: In mm.
+        volume: Of the field's mask, in mm³.
     """
 
     def __init__(self, field: OdfField) -> None:
@@ -62,13 +63,13 @@ class Tracer:
         to_voxels = np.linalg.inv(field.affine[:3, :3])
         self._voxel = float(np.median(sides))
         self.step = min(_STEP * self._voxel, 1 / np.linalg.norm(to_voxels, axis=1).max())
+        self.volume = field.mask.sum() / abs(np.linalg.det(to_voxels))
         self._stride = (self.step * to_voxels).astype(np.float32)
         self._pull = (_PULL / self._voxel * field.affine[:3, :3] @ CORNERS.T).astype(np.float32)
-        self._most_steps = int(_LONGEST * (sides * field.mask.shape).max() / self.step)
+        self._most_steps = int(max(_LONGEST * self._voxel, *sides * field.mask.shape) / self.step)
 
-    def everywhere(self, rules: Rules, work: Work) -> Region:
-        """All the voxels that have a fibre."""
-        self.prepare(rules, work)
+    def everywhere(self, rules: Rules) -> Region:
+        """All the voxels that have a fibre, once they have been prepared."""
         fibres = self._peaks.column(steering.LARGEST) >= rules.cutoff
         return Region.mask(fibres, self._lattice.affine)
 
@@ -147,23 +148,23 @@ class Tracer:
 
         # Towards the centroid of the voxels that have this fibre: nothing, if they all do.
         bundle = weights * (followed >= faintest)
-        inwards = self._pull @ (bundle - weights * bundle.sum(axis=0))
-        inwards /= bundle.sum(axis=0) + np.float32(1e-6)
+        share = bundle.sum(axis=0)
+        inwards = self._pull @ (bundle - weights * share) / (share + np.float32(1e-6))
         course = steering.normalised(inwards + fibre * (1 - steering.dot(inwards, fibre)))
         return fibre, course, (height >= faintest) & (support >= _LEAST_SUPPORT)
 
     def _assemble(self, halves: list[Array], places: list[Array], last: Array) -> Tracts:
         """Each seed's backward half reversed, and then its forward half."""
-        half = np.concatenate(halves)
-        step = np.repeat(np.arange(len(halves)), [len(going) for going in halves])
-        kept = np.flatnonzero(step <= last[half])
-        half, step = half[kept], step[kept]
         forward, backward = last.reshape(2, -1)
         sizes = backward + 1 + forward
-        seed_at = np.tile(np.cumsum(sizes) - 1 - forward, 2)
-        order = np.empty(sizes.sum(), np.intp)
-        order[seed_at[half] + np.where(half < len(sizes), step, -step)] = kept
-        points = moved(np.hstack(places).take(order, axis=1).T, self._lattice.affine)
+        seed_at, way = np.tile(np.cumsum(sizes) - 1 - forward, 2), np.repeat([1, -1], len(sizes))
+        # The steps after a half's last one go to a spare column.
+        path = np.empty((3, sizes.sum() + 1), np.float32)
+        for step, (going, place) in enumerate(zip(halves, places, strict=True)):
+            columns = np.where(step <= last[going], seed_at[going] + step * way[going], -1)
+            for row, values in zip(path, place, strict=True):
+                row[columns] = values
+        points = moved(path[:, :-1].T, self._lattice.affine)
         return Tracts(points.T.copy(), sizes, self.field.affine, self.field.mask.shape)
 
     @cached_property
