@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,8 @@ class NSHTReconstruction(ScriptedLoadableModule):
             "Shows the fibre orientations in a diffusion MRI scan."
             "<ol><li>Pick a scan, open one, or load the <b>Sample</b>.</li>"
             "<li>Press <b>Place box</b>.</li>"
-            "<li>Drag the box or scroll the slices: the glyphs follow.</li></ol>"
+            "<li>Drag the box or scroll the slices: the glyphs follow.</li>"
+            "<li>Tick <b>Show tracts</b> to see where the fibres go.</li></ol>"
             "Red is left-right, green anterior-posterior and blue superior-inferior. "
             "<b>Whole volume</b> makes maps to export, and <b>Protocol</b> designs the shortest "
             "gradient table for a scanner. For research use; not a medical device."
@@ -297,6 +299,57 @@ class NSHTReconstructionLogic(ScriptedLoadableModuleLogic):
         from nsht.scene.nodes.results import add_coefficient_file, coefficients_among
 
         return coefficients_among(add_coefficient_file(slicer.mrmlScene, Path(path), basis))
+
+    @public
+    def track(
+        self,
+        volume: slicer.vtkMRMLVolumeNode,
+        include: Sequence[Any] = (),
+        exclude: Sequence[Any] = (),
+        *,
+        name: str = "",
+        settings: Settings | None = None,
+        **rules: Any,
+    ) -> slicer.vtkMRMLModelNode:
+        """Trace streamlines, wait for them, and keep them as the panel's *Keep* does.
+
+        They are estimates: true pathways can be missing, and false ones can appear.
+
+        Args:
+            volume: A scan, or any volume of a result that has an ODF's coefficients.
+            include: Regions that every streamline passes through; with none, the whole brain.
+                Each is a box, a point list, or a pair of a segmentation and a segment's ID.
+            exclude: Such regions, which none may touch.
+            name: Of the new node.
+            settings: How to reconstruct a scan; by default ``nsht.Settings()``.
+            rules: ``count``, ``algorithm``, ``cutoff``, ``angle``, ``min_length`` and
+                ``random_seed``, as for ``nsht.track``.
+
+        Returns:
+            A model with a line for each streamline, under the volume's transform.
+        """
+        from nsht.panel.console_tracts import track
+        from nsht.panel.slicer_host import shared_glyphs
+
+        return track(shared_glyphs(), volume, include, exclude, name, settings, rules)
+
+    @public
+    def exportTracts(
+        self, tracts: slicer.vtkMRMLModelNode, path: str | Path, *, force: bool = False
+    ) -> None:
+        """Write kept tracts. As with any node that Slicer saves, a parent transform is left out.
+
+        Args:
+            tracts: From ``track`` or the panel's *Keep*.
+            path: Its suffix gives the format: .tck, .trk, .trx, .vtk or .vtp.
+            force: Whether to replace an existing file.
+        """
+        from nsht.formats.save_tracts import save_tracts
+        from nsht.panel.console import expect_node
+        from nsht.scene.tracts.kept import tracts_of
+
+        expect_node(tracts, slicer.vtkMRMLModelNode, "tracts")
+        save_tracts(tracts_of(tracts, in_world=False), Path(path), force=force)
 
 
 class NSHTReconstructionTest(ScriptedLoadableModuleTest):

@@ -17,7 +17,7 @@ need_slicer_core()
 import slicer
 
 from gui_scans import FIBRE, PLAIN, drawn, fibre_scan
-from nsht import NSHTError, save_scan
+from nsht import NSHTError, load_tracts, save_scan
 from nsht.sampling.directions import axis_angles
 from nsht.scene.nodes.mrml import remove_node
 
@@ -89,3 +89,33 @@ def test_an_export_spares_what_the_nodes_were_read_from(logic, window, tmp_path)
     window.scene.SetSaveToXMLString(0)
     saved = window.scene.GetSceneXMLString() + (tmp_path / "result/report.json").read_text()
     assert "baseline" in saved and "Smith" not in saved
+
+
+def test_tracts_from_a_scan_or_a_result_pass_their_regions(logic, window, tmp_path):
+    save_scan(fibre_scan((11, 11, 11)), tmp_path / "dwi.nii")
+    scan = logic.loadScan(tmp_path / "dwi.nii")
+    box = logic.showGlyphs(scan, settings=PLAIN)
+    point = window.scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode")
+    point.AddControlPoint(centre := list(box.GetCenter()))
+    for volume, settings in (scan, PLAIN), (logic.reconstruct(scan, PLAIN)["gfa"], None):
+        node = logic.track(volume, [box, point], settings=settings, count=20, name="arc")
+        logic.exportTracts(node, tmp_path / "arc.tck", force=True)
+        lines = load_tracts(tmp_path / "arc.tck")
+        assert len(lines) == 20
+        assert max(axis_angles(line[-1] - line[0], FIBRE) for line in lines) < 8
+        assert max(np.linalg.norm(line - centre, axis=1).min() for line in lines) <= 2
+    count = window.scene.GetNumberOfNodes()
+    for wrong in (
+        lambda: logic.track(scan, box, box, settings=PLAIN),
+        lambda: logic.track(scan, scan),
+        lambda: logic.track(scan, (box, "a")),
+        lambda: logic.track(scan, box, count=0),
+        lambda: logic.track(scan, box, colour=1),
+        lambda: logic.track(scan, box, name=3),
+        lambda: logic.track(box),
+        lambda: logic.exportTracts(scan, tmp_path / "other.tck"),
+        lambda: logic.exportTracts(node, tmp_path / "arc.tck"),
+    ):
+        with pytest.raises(NSHTError):
+            wrong()
+    assert window.scene.GetNumberOfNodes() == count

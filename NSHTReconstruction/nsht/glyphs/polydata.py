@@ -69,12 +69,15 @@ def lines(halves: Array, centres: Array, radius: float) -> vtkPolyData:
     return data
 
 
-def polylines(tracts: Tracts) -> vtkPolyData:
-    """A line through the points of each streamline."""
-    data, cells = _coloured(tracts.points, tracts.colours()), vtkCellArray()
+def polylines(tracts: Tracts, colours: Array | None = None, *, dotted: bool = False) -> vtkPolyData:
+    """A line through the points of each streamline, by default coloured by direction."""
+    colours = tracts.colours() if colours is None else colours
+    data, cells = _coloured(tracts.points, colours), vtkCellArray()
     numbers = tracts.offsets, np.arange(len(tracts.points))
     cells.SetData(*(_vectors(vtkTypeInt32Array(), values[:, None]) for values in numbers))
     data.SetLines(cells)
+    if dotted:
+        data.SetVerts(cells)
     return data
 
 

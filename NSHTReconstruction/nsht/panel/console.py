@@ -30,7 +30,7 @@ def show_glyphs(
         expect_node(volume, vtkMRMLDiffusionWeightedVolumeNode, "volume")
     if box is not None:
         expect_node(box, vtkMRMLMarkupsROINode, "box")
-    _expect_settings(settings)
+    expect_settings(settings)
     actions.show_glyphs(live.state, volume, box, settings)
     live.settle()
     if live.problem:
@@ -42,7 +42,7 @@ def reconstruct(
     scan: vtkMRMLDiffusionWeightedVolumeNode, settings: Settings | None
 ) -> dict[str, vtkMRMLVolumeNode]:
     expect_node(scan, vtkMRMLDiffusionWeightedVolumeNode, "scan")
-    _expect_settings(settings)
+    expect_settings(settings)
     settings = settings or with_corrections(Settings(), corrections_of(scan))
     result = reconstruct_scan(scan_of(scan), settings)
     return add_result(scan.GetScene(), result, scan.GetName(), scan)
@@ -55,6 +55,6 @@ def expect_node(node: object, kind: type[vtkMRMLNode], argument: str) -> None:
         raise NSHTError(f"{argument} is not in the scene. Add it, or load it again.")
 
 
-def _expect_settings(settings: object) -> None:
+def expect_settings(settings: object) -> None:
     if settings is not None and not isinstance(settings, Settings):
         raise NSHTError(f"settings must be an nsht.Settings, not a {type(settings).__name__}.")

@@ -1,4 +1,4 @@
-"""The voxel under the pointer: one large ODF, its peaks and its GFA."""
+"""The voxel under the pointer: one large ODF, its peaks, its GFA and its tensor's maps."""
 
 import base64
 import io
@@ -12,12 +12,15 @@ from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section
 from nsht.panel.toolkit import _
+from nsht.reconstruction.outputs import OUTPUTS
+from nsht.reconstruction.statistics import MEASURED
 from nsht.scene.drawing.painter import placed_in
 from nsht.scene.drawing.probe import Probe, probe
 from nsht.scene.nodes.grids import carry
 from nsht.scene.nodes.mrml import Observers, to_array
 from nsht.scene.nodes.owners import strangers_in
 from nsht.scene.nodes.slices import screen_axes
+from nsht.scene.tracts.origins import Origin
 
 _PICTURE_PIXELS = 132
 _PAUSE_MILLISECONDS = 30
@@ -74,11 +77,12 @@ class InspectorSection(Section):
             text.setText(_("Point at the brain in a slice view."))
             return
         point, view = self._pointer
-        found = probe(placed_in(view, placed), point)
+        found = probe(field := placed_in(view, placed), point)
         axes = screen_axes(to_array(view.GetXYToRAS()))
         if self.is_news(found and (found.voxel, found.coefficients.tobytes()), axes.tobytes()):
             picture.setText(_image_tag(found, axes) if found else "")
-            text.setText(_described(found) if found else _("No ODF here."))
+            origin = self.live.viewer.tracts.origin if field is placed[0] else None
+            text.setText(_described(found, origin) if found else _("No ODF here."))
 
 
 def _image_tag(found: Probe, axes: Array) -> str:
@@ -88,9 +92,20 @@ def _image_tag(found: Probe, axes: Array) -> str:
     return f'<img src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
 
 
-def _described(found: Probe) -> str:
+def _tensor_lines(found: Probe, origin: Origin) -> list[str]:
+    names = [name for name in MEASURED if name in origin.maps and OUTPUTS[name].from_tensor]
+    values = origin.values(np.array([found.voxel]), names)
+    lines = [_("FA {fa:.2f}").format(fa=values.pop("fa")[0])] if "fa" in values else []
+    if values:
+        figures = ", ".join(f"{name.upper()} {1000 * values[name][0]:.2f}" for name in values)
+        lines.append(f"{figures} ×10⁻³\u00a0mm²/s")
+    return lines
+
+
+def _described(found: Probe, origin: Origin | None) -> str:
     measure = _("GFA {gfa:.2f}") if found.kind == "odf" else _("GFA of the fibre ODF {gfa:.2f}")
     lines = [_("Voxel {voxel}").format(voxel=found.voxel), measure.format(gfa=found.gfa)]
+    lines += _tensor_lines(found, origin) if origin else []
     lines.append(_("Peaks, as height (R, A, S):") if len(found.peaks) else _("No peak"))
     for peak in found.peaks:
         height = float(np.linalg.norm(peak))

@@ -3,7 +3,9 @@
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.glyph_section import GlyphSection
 from nsht.panel.inspector_section import InspectorSection
+from nsht.panel.kept_section import KeptSection
 from nsht.panel.live import LiveGlyphs
+from nsht.panel.measure_section import MeasureSection
 from nsht.panel.protocol_section import ProtocolSection
 from nsht.panel.quality_section import QualitySection
 from nsht.panel.region_section import RegionSection
@@ -11,6 +13,7 @@ from nsht.panel.scan_section import ScanSection
 from nsht.panel.settings_section import SettingsSection
 from nsht.panel.stranger_section import StrangerSection
 from nsht.panel.toolkit import load_form
+from nsht.panel.tract_section import TractSection
 from nsht.panel.volume_section import VolumeSection
 from nsht.scene import actions
 from nsht.scene.nodes.mrml import nodes_of
@@ -21,6 +24,9 @@ SECTIONS = (
     QualitySection,
     RegionSection,
     GlyphSection,
+    TractSection,
+    KeptSection,
+    MeasureSection,
     InspectorSection,
     SettingsSection,
     VolumeSection,

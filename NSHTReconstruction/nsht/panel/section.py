@@ -1,5 +1,6 @@
 """What every part of the panel is made of."""
 
+import re
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -9,7 +10,7 @@ from slicer import vtkMRMLNode
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.progress_row import ProgressRow
-from nsht.panel.toolkit import silenced
+from nsht.panel.toolkit import load_form, silenced
 
 
 class Section:
@@ -57,6 +58,18 @@ class Section:
         """Whether these differ from last time. Rewriting a field would disturb typing in it."""
         changed, self._shown = facts != self._shown, facts
         return changed
+
+
+def add_form(ui: SimpleNamespace, name: str, before: Any) -> None:
+    """Put another form above a widget of the panel, and its widgets among those of ``ui``."""
+    form, layout = vars(load_form(name)), ui.root.layout()
+    layout.insertWidget(layout.indexOf(before), root := form.pop("root"))
+    vars(ui).update(form, **{root.property("objectName"): root})
+
+
+def file_name(name: str) -> str:
+    """A node's name without what a file system would refuse."""
+    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name)
 
 
 def show_text(label: Any, text: str) -> None:

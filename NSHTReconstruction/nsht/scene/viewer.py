@@ -27,6 +27,9 @@ from nsht.scene.nodes.state import ROLES, Choices, Display, SceneState
 from nsht.scene.nodes.upgrade import upgrade_scene
 from nsht.scene.regions.kinds import Everywhere, Region, box_of, segment_of
 from nsht.scene.regions.sites import Sites
+from nsht.scene.tracts.following import FollowingTracts
+from nsht.scene.tracts.kept import kept_in
+from nsht.scene.tracts.kept_display import KeptDisplay
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,8 @@ class Viewer:
 
     Attributes:
         placed: The field of each row of views, or none.
-        companions: Each may draw in a layer of its own, in every view where fibres are allowed.
-            Such layers are hidden with the glyphs when they would mislead, and share the caption.
+        tracts, kept: They draw in layers of their own, which are hidden with the glyphs when they
+            would mislead, and they add to the caption.
     """
 
     def __init__(
@@ -62,7 +65,8 @@ class Viewer:
         self.overlays = Overlays(views)
         self.placed: list[PlacedField] = []
         self.region: Region | None = None
-        self.companions: list[Callable[[Overlay], None]] = []
+        self.tracts = FollowingTracts(self.state, self.fitting, self.tasks)
+        self.kept = KeptDisplay(scene, self.overlays)
         self._changed, self._entry = changed, DataEntry(self.state, "glyphs")
         self._stored, self._twins = StoredCoefficients(), TwinViews(scene)
         self._source: vtkMRMLVolumeNode | None = None
@@ -84,8 +88,10 @@ class Viewer:
             return self._draw(self._read_choices())
         except Exception:
             self.overlays.blank()
+            self.tracts.forget()
             raise
         finally:
+            self._add_kept()
             self._watch_nodes()
 
     def close(self) -> None:
@@ -93,6 +99,7 @@ class Viewer:
         self._of_nodes.clear()
         self.overlays.close()
         self.placed, self._watched, self._painter = [], [], None
+        self.tracts.forget()
         self.fitting.follow(None)
         self.tasks.close()
 
@@ -113,6 +120,7 @@ class Viewer:
             self._twins.forget()
         self._find_fields(choices)
         source, display = self._source, choices.display
+        self.tracts.follow(source, self.placed)
         if source is None or not self.placed:
             self.overlays.blank()
             return Status("preparing" if source else "no scan")
@@ -123,12 +131,13 @@ class Viewer:
             outlined = bool(outline and outline.GetDisplayVisibility())
             painter = Painter(self.placed, self.region, display, slice_nodes(self.scene), outlined)
             stage = "updating" if self.fitting.outdated else "drawn"
+        wanted = painter or self.tracts.answer
         strides, strangers = {True: [0], False: [0]}, []
         for node, overlay in self.overlays.items():
             found = strangers_in(node, source) if node.IsMappedInLayout() else []
             if found or not node.IsMappedInLayout():
                 overlay.hide()
-                overlay.lettering.show(withheld_caption(source, found) if painter else Caption())
+                overlay.lettering.show(withheld_caption(source, found) if wanted else Caption())
                 strangers += found
             elif (groups := self._paint(overlay, painter, source)) is None:
                 stage = "updating"
@@ -153,8 +162,7 @@ class Viewer:
             self._changed()
         outdated = groups is None or self.fitting.outdated
         overlay.glyphs.set_outdated(outdated)
-        for companion in self.companions:
-            companion(overlay)
+        self.tracts.draw(overlay)
         waiting = "Not corrected yet: some may be false" if self.fitting.provisional else ""
         waiting = "Updating..." if outdated else waiting
         caption = caption_of(
@@ -162,6 +170,14 @@ class Viewer:
         )
         overlay.lettering.show(Caption() if overlay.is_empty and groups is not None else caption)
         return groups
+
+    def _add_kept(self) -> None:
+        """Kept tracts have scans of their own, so they come after any hiding for the source."""
+        if self.scene.IsBatchProcessing():
+            return
+        kept = self.kept.draw()
+        for overlay in self.overlays.values():
+            overlay.lettering.append(self.tracts.caption(overlay) + kept.get(overlay, []))
 
     def _find_fields(self, choices: Choices) -> None:
         try:
@@ -186,6 +202,7 @@ class Viewer:
     def _follow_source(self, source: vtkMRMLVolumeNode | None) -> None:
         if source is not self._source:
             self._source, self._painter, self.placed = source, None, []
+            self.tracts.forget()
             self.overlays.blank()
 
     def _watch_nodes(self) -> None:
@@ -195,6 +212,8 @@ class Viewer:
             *nodes_of(self.scene, "vtkMRMLVolumeRenderingDisplayNode"),
             *map(self.state.node, ROLES),
             *self.overlays,
+            *self.tracts.watched,
+            *kept_in(self.scene),
         ]
         if nodes != self._watched:
             self._of_nodes.clear()
@@ -210,10 +229,12 @@ class Viewer:
             overlay.aim()
             if overlay.has_moved():
                 self._repaint(overlay)
+                self._add_kept()
         elif node.IsA("vtkMRMLSliceCompositeNode") or node.IsA("vtkMRMLDisplayNode"):
             for view, each in self.overlays.items():
                 if source and not each.is_empty and strangers_in(view, source):
                     each.hide()
+            self._add_kept()
         elif node is self.state.parameters and self.state.source is not source:
             self._follow_source(None)
         elif node.IsA("vtkMRMLSegmentationNode"):
@@ -223,7 +244,8 @@ class Viewer:
         """Merely hiding the last slice's glyphs would flicker as the user scrolls."""
         was_empty = overlay.is_empty
         overlay.hide()
-        if self._painter and self._source and not was_empty:
+        shown = self._source and self.placed and not strangers_in(overlay.view.node, self._source)
+        if shown and not was_empty:
             # The update that follows reports any fault.
             with suppress(Exception):
                 self._paint(overlay, self._painter, self._source)

@@ -27,7 +27,7 @@ def caption_of(
     lines = [title]
     report = placed_in(view, placed).field.report
     if not waiting and source is owner_of(source):
-        lines[0] += _left_undone(report.get("corrections") or {})
+        lines[0] += left_undone(report.get("corrections") or {})
     if len(placed) > 1:
         lines.append(f"{2 if view.GetLayoutName() in TWINS else 1}. {_setting(report)}")
     return Caption("\n".join([*lines, waiting]).rstrip(), bool(waiting), colour_key)
@@ -41,7 +41,8 @@ def _names(volumes: list[vtkMRMLVolumeNode]) -> str:
     return " and ".join(volume.GetName() for volume in volumes)
 
 
-def _left_undone(record: dict[str, Any]) -> str:
+def left_undone(record: dict[str, Any]) -> str:
+    """What a caption adds for a record of corrections that lacks some."""
     if not any(record.get(step) for step in ("alignment", "gains", "neighbours")):
         return ", not corrected"
     trusted = record["alignment"] and record["alignment"]["outcome"] != "untrusted"

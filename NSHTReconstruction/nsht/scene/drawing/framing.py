@@ -50,6 +50,14 @@ def zoom_to(scene: vtkMRMLScene, corners: Array, margin: float = 1.3) -> None:
     _aim_cameras(scene, centre, np.linalg.norm(corners - centre, axis=1).max())
 
 
+def see_whole(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode) -> None:
+    """Fit the 3D views round a head that fills a volume, and leave the slices as they are."""
+    bounds = np.zeros(6)
+    volume.GetRASBounds(bounds)
+    low, high = bounds.reshape(3, 2).T
+    _aim_cameras(scene, (low + high) / 2, 0.4 * (high - low).max())
+
+
 def _aim_cameras(scene: vtkMRMLScene, centre: Array, radius: float) -> None:
     """Look from the front, above and to the left, so that none of the three slices is edge-on."""
     axes = np.eye(3)

@@ -30,7 +30,8 @@ class Lettering:
     """Keeps clear of the corners, where Slicer writes."""
 
     def __init__(self, renderer: vtkRenderer, redraw: Callable[[], object]) -> None:
-        self.caption, self._letters = Caption(), 0
+        self.caption, self._written = Caption(), ("", 0)
+        self.postscript: list[str] = []
         self._renderer, self._redraw = renderer, redraw
         self._title = self._add((0.5, 0.99), _PLAIN)
         self._title.GetTextProperty().SetJustificationToCentered()
@@ -41,12 +42,18 @@ class Lettering:
             actor.GetPositionCoordinate().SetReferenceCoordinate(_middle_of_left_edge())
             actor.SetPosition(3, (1.5 - line) * 1.35 * self._pixels())
 
+    def append(self, lines: list[str]) -> None:
+        """Lines that stay under whichever caption is shown, until they are replaced."""
+        self.postscript = lines
+        self.show(self.caption)
+
     def show(self, caption: Caption) -> None:
+        text = "\n".join([caption.text, *self.postscript])
         letters = max(12, int(self._renderer.GetSize()[0] / (_LETTER_WIDTH * self._pixels())))
-        if (caption, letters) == (self.caption, self._letters):
+        if caption == self.caption and (text, letters) == self._written:
             return
-        self.caption, self._letters = caption, letters
-        lines = [part for line in caption.text.split("\n") for part in textwrap.wrap(line, letters)]
+        self.caption, self._written = caption, (text, letters)
+        lines = [part for line in text.split("\n") for part in textwrap.wrap(line, letters)]
         # VTK reads text between dollar signs as mathematics, and bars as a table.
         self._title.SetInput("\n".join(lines).replace("$", "\\$").replace("|", "/"))
         self._title.GetTextProperty().SetColor(_ALERT if caption.alert else _PLAIN)

@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonCore import vtkIdList
 
 from nsht.scene.nodes.mrml import hierarchy_of, item_of
 from nsht.scene.nodes.slices import anatomy_in
-from nsht.scene.nodes.volumes import read_note
+from nsht.scene.nodes.volumes import read_note, write_note
 
 _SCAN, _CHOSEN_FOR, _RESULTS = "NSHT.scan", "NSHT.anatomyFor", "NSHT.results"
 
@@ -27,10 +27,24 @@ def set_owner(node: vtkMRMLNode, scan: vtkMRMLDiffusionWeightedVolumeNode) -> No
     node.SetNodeReferenceID(_SCAN, scan.GetID())
 
 
-def file_under(node: vtkMRMLTransformableNode, scan: vtkMRMLDiffusionWeightedVolumeNode) -> None:
+def file_with(node: vtkMRMLNode, source: vtkMRMLTransformableNode) -> None:
+    """Make a node belong with what it was made from: a scan, or a result that may have none."""
+    if run := read_note(source, "map").get("run"):
+        write_note(node, "map", run=run)
+    if scan := owner_of(source):
+        file_under(node, scan)
+    else:
+        hierarchy = hierarchy_of(source.GetScene())
+        hierarchy.SetItemParent(item_of(node), hierarchy.GetItemParent(item_of(source)))
+    if isinstance(node, vtkMRMLTransformableNode):
+        node.SetAndObserveTransformNodeID(source.GetTransformNodeID())
+
+
+def file_under(node: vtkMRMLNode, scan: vtkMRMLDiffusionWeightedVolumeNode) -> None:
     """Make a node one of a scan's results: in their one folder, and under the scan's transform."""
     set_owner(node, scan)
-    node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
+    if isinstance(node, vtkMRMLTransformableNode):
+        node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
     hierarchy, parent, children = hierarchy_of(scan.GetScene()), item_of(scan), vtkIdList()
     hierarchy.GetItemChildren(parent, children)
     items = map(children.GetId, range(children.GetNumberOfIds()))

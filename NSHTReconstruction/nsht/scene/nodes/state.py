@@ -17,7 +17,7 @@ from nsht.scene.nodes.scan_corrections import SWITCHES
 # Version 1 had no corrections, and did not say whose a result is.
 FORMAT_VERSION = 2
 MODULE_NAME = "NSHTReconstruction"
-ROLES = ("scan", "box", "segmentation", "coefficients", "glyphs")
+ROLES = ("scan", "box", "segmentation", "coefficients", "glyphs", "point", "tracts")
 _CHOICES = {
     "region": ("box", "segment", "slice"),
     "kind": ("odf", "fod"),
@@ -117,7 +117,7 @@ class SceneState:
             "editing_second": choices.editing_second,
             "display": asdict(choices.display),
         }
-        self._writable().SetParameter("choices", json.dumps(stored))
+        self.writable().SetParameter("choices", json.dumps(stored))
 
     def change_display(self, **changes: Any) -> None:
         self.change(display=replace(self.choices.display, **changes))
@@ -127,9 +127,9 @@ class SceneState:
 
     def set_node(self, role: str, node: vtkMRMLNode | None) -> None:
         if node is not self.node(role):
-            self._writable().SetNodeReferenceID(role, node.GetID() if node else None)
+            self.writable().SetNodeReferenceID(role, node.GetID() if node else None)
 
-    def _writable(self) -> vtkMRMLScriptedModuleNode:
+    def writable(self) -> vtkMRMLScriptedModuleNode:
         node = self.parameters
         if node is None:
             node = slicer.vtkMRMLScriptedModuleNode()

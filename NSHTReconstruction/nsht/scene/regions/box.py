@@ -2,7 +2,7 @@
 
 import numpy as np
 import slicer
-from slicer import vtkMRMLMarkupsROINode, vtkMRMLScene, vtkMRMLVolumeNode
+from slicer import vtkMRMLMarkupsNode, vtkMRMLMarkupsROINode, vtkMRMLScene, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.scene.nodes.grids import carry
@@ -27,16 +27,23 @@ def new_box(scene: vtkMRMLScene) -> vtkMRMLMarkupsROINode:
     display.SetTranslationHandleVisibility(True)
     display.SetScaleHandleVisibility(True)
     display.SetInteractionHandleScale(2.0)
-    _deselect(box)
+    deselect(box)
     return box
+
+
+def middle_of(volume: vtkMRMLVolumeNode) -> Array:
+    """The world point where the three slices meet, or the volume's middle if that is outside it."""
+    affine = to_world(volume) @ affine_of(volume)
+    shape, meeting = np.array(voxels_of(volume).shape[:3]), _meeting_point(volume.GetScene())
+    voxel = np.rint(carry(np.linalg.inv(affine), meeting))
+    return meeting if ((voxel >= 0) & (voxel < shape)).all() else carry(affine, shape // 2)
 
 
 def centre_box(box: vtkMRMLMarkupsROINode, volume: vtkMRMLVolumeNode) -> None:
     """Lay a box along a volume's axes, where the three slices meet or else in its middle."""
     affine = to_world(volume) @ affine_of(volume)
     shape = np.array(voxels_of(volume).shape[:3])
-    meeting = np.rint(carry(np.linalg.inv(affine), _meeting_point(box.GetScene())))
-    middle = meeting if ((meeting >= 0) & (meeting < shape)).all() else shape // 2
+    middle = np.rint(carry(np.linalg.inv(affine), middle_of(volume)))
     steps = np.linalg.norm(affine[:3, :3], axis=0)
     sides = [min(view.GetDimensions()[:2]) for view in slice_nodes(box.GetScene())]
     across = np.clip(max(sides, default=np.inf) / _PIXELS_PER_VOXEL, _FEWEST_VOXELS, BOX_VOXELS)
@@ -78,7 +85,7 @@ def start_drawing(box: vtkMRMLMarkupsROINode) -> None:
     def give_depth() -> None:
         # Drawn in one slice, a box is flat: it has no handles there and misses the other views.
         until_drawn.clear()
-        _deselect(box)
+        deselect(box)
         size = np.array(box.GetSize())
         if size.min() < 0.05 * np.median(size):
             box.SetSize(*np.maximum(size, np.median(size)))
@@ -86,7 +93,7 @@ def start_drawing(box: vtkMRMLMarkupsROINode) -> None:
     until_drawn.add(interaction, interaction.InteractionModeChangedEvent, give_depth)
 
 
-def _deselect(box: vtkMRMLMarkupsROINode) -> None:
+def deselect(box: vtkMRMLMarkupsNode) -> None:
     """Slicer keeps observing the active markup after it is deleted, and later logs warnings."""
     selection = box.GetScene() and box.GetScene().GetFirstNodeByClass("vtkMRMLSelectionNode")
     if selection and selection.GetActivePlaceNodeID() == box.GetID():
