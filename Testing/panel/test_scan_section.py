@@ -130,6 +130,9 @@ def test_a_node_from_slicers_own_reader_is_adopted(window, scans):
 
 def test_a_scan_without_b_0_is_offered_with_its_lowest_volumes_as_baselines(window, user, tmp_path):
     save_scan(fibre_scan(), path := tmp_path / "dwi.nii")
+    bvecs = np.loadtxt(tmp_path / "dwi.bvec")
+    bvecs[0, 0] = 1
+    np.savetxt(tmp_path / "dwi.bvec", bvecs)
     (tmp_path / "dwi.bval").write_text("100" + " 4000" * 45)
     assert open_file(window, user, path, False) is None
     assert "--" not in user.read[-1]
