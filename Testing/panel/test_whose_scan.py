@@ -234,3 +234,5 @@ def test_painting_gets_a_segment_and_the_scans_own_anatomy(window):
     assert prepare_painting(window.live.state) == (segmentation, segment, volume)
     assert owner_of(volume) is scan
     np.testing.assert_array_equal(voxels_of(volume), voxels_of(scan)[..., :1])
+    show(window)
+    assert not {segmentation, volume} & set(prepare_painting(window.live.state))

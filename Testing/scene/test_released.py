@@ -27,6 +27,7 @@ def test_it_opens_whole_with_its_glyphs(window, released, scans):
     expected = load_scan(scans / "nrrd_variants/crop.nii.gz")
     np.testing.assert_array_equal(scan_of(live.state.node("scan")).data, expected.data)
 
+    assert choices.display.normalisation == "common"
     assert not window.panel.ui.correct.isChecked()
     assert captions(window)["Red"] == "Fibres of crop, not corrected"
     assert window.panel.ui.exportResult.isEnabled()

@@ -73,6 +73,8 @@ def _turn_to(
 
     if scan is not state.node("scan"):
         _change_rows(state, for_scan)
+        if owner_of(state.node("segmentation")) not in (None, scan):
+            state.set_node("segmentation", None)
     state.set_node("scan", scan)
     state.set_node("coefficients", coefficients)
 

@@ -154,6 +154,9 @@ def _parse(text: str) -> Choices:
             )
         comparison, display = stored["comparison"], stored["display"]
         if stored["format_version"] == 1:
+            # That version drew fibre ODFs at true scale, and corrected nothing.
+            if (display.get("kind"), display.get("normalisation")) == ("fod", "auto"):
+                display["normalisation"] = "common"
             for settings in filter(None, [stored["settings"], comparison]):
                 if settings["lambda_angular"] == "auto":
                     settings.update(dict.fromkeys(SWITCHES, "off"))

@@ -4,7 +4,7 @@ from slicer import vtkMRMLScalarVolumeNode, vtkMRMLSegmentationNode, vtkMRMLVolu
 
 from nsht.errors import NSHTError
 from nsht.scene.nodes.mrml import nodes_of, unused_name
-from nsht.scene.nodes.owners import accept_anatomy, file_under, is_accepted, owner_of
+from nsht.scene.nodes.owners import accept_anatomy, file_under, is_accepted, owner_of, set_owner
 from nsht.scene.nodes.slices import background
 from nsht.scene.nodes.state import SceneState
 from nsht.scene.nodes.volumes import (
@@ -33,6 +33,8 @@ def prepare_painting(
         # A filled segment would tint the glyphs' colours.
         node.GetDisplayNode().SetVisibility2DFill(False)
         node.SetReferenceImageGeometryParameterFromVolumeNode(volume)
+        if scan := owner_of(source):
+            set_owner(node, scan)
         state.set_node("segmentation", node)
     segmentation, segment = node.GetSegmentation(), state.choices.display.segment
     if not segmentation.GetSegment(segment):
