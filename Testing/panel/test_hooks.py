@@ -97,8 +97,13 @@ def test_a_file_dropped_later_brings_its_own_data_into_view(
     assert [background(window.scene)] == [window.live.state.source] == scans_in(window)
 
 
-def test_the_sample_opens_on_its_crossings(window):
+def test_the_sample_opens_on_its_crossings(window, monkeypatch):
+    monkeypatch.setattr("nsht.panel.slicer_host.shared_glyphs", lambda: window.live)
     load_sample(window.scene)
+    assert not scans_in(window)
+    while not scans_in(window):
+        assert window.live.tasks.busy
+        window.live.tasks.poll()
     for view in slice_nodes(window.scene):
         on_plane = np.linalg.solve(to_array(view.GetSliceToRAS()), [23.75, 6.25, 21.25, 1])
         assert abs(on_plane[2]) < 0.01

@@ -9,8 +9,9 @@ import slicer
 from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLScene
 
 from nsht.errors import CancelledError, MissingPackageError
+from nsht.panel import slicer_host
 from nsht.panel.dialogs import Dialogs
-from nsht.panel.toolkit import IN_SLICER, qt
+from nsht.panel.toolkit import IN_SLICER, _, qt
 from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.jobs.tasks import Task
@@ -20,6 +21,7 @@ from nsht.scene.nodes.state import SceneState
 
 T = TypeVar("T")
 _TURN_SECONDS = 0.03
+_MESSAGE_MS = 3000
 
 
 def application_dialogs() -> Dialogs:
@@ -52,7 +54,7 @@ def wait_for(work: Callable[[], T]) -> T:
     """
 
     def run() -> T:
-        task = Task("", lambda _: work(), "scan", stoppable=False)
+        task = Task("", lambda _work: work(), "scan", stoppable=False)
         with application_dialogs().busy():
             while not task.wait(_TURN_SECONDS):
                 qt.QApplication.processEvents(qt.QEventLoop.ExcludeUserInputEvents)
@@ -83,4 +85,10 @@ def show_scan(node: vtkMRMLDiffusionWeightedVolumeNode) -> None:
 
 
 def load_sample(scene: vtkMRMLScene) -> None:
-    show_scan(add_sample(scene, wait_for(prepare_sample)))
+    """In the background: Sample Data's button, unlike Add Data, needs no node back."""
+    label = _("Simulating the sample")
+    slicer_host.shared_glyphs().tasks.start(
+        label, lambda work: prepare_sample(), lambda sample: show_scan(add_sample(scene, sample))
+    )
+    if IN_SLICER:
+        slicer.util.showStatusMessage(f"{label}…", _MESSAGE_MS)
