@@ -3,7 +3,8 @@
     python freezes.py [SCAN.nii.gz]                  in the standalone window
     Slicer --python-script freezes.py SCAN.nii.gz    in Slicer, with the module added
 
-SCAN is simulated if it does not exist. A timer ticks every 10 ms, and a hold is the time between
+SCAN is simulated if it does not exist. With "uncorrected" after it, the correction is switched off
+as it starts, which saves minutes. A timer ticks every 10 ms, and a hold is the time between
 two ticks, drawing included. Exits with 1 if one is over half a second.
 """
 
@@ -67,7 +68,7 @@ def measure(panel, live, path, folder):
     panel.dialogs.open_files = lambda *_: [path]
     panel.dialogs.folder = lambda *_: folder
     steps = {
-        "Open and correct": ui.openFile.click,
+        "Open": ui.openFile.click,
         "Place box": ui.placeBox.click,
         "Fibre ODF": lambda: state.change_display(kind="fod"),
         "Whole slice": lambda: state.change_display(region="slice"),
@@ -79,6 +80,9 @@ def measure(panel, live, path, folder):
         "Export": ui.exportResult.click,
         "Open the result": ui.openResult.click,
     }
+    if "uncorrected" in sys.argv[2:]:
+        del steps["Correction off"], steps["Correction on"]
+        live.listeners.append(lambda: state.node("scan") and ui.correct.setChecked(False))
     print(f"{'Step':20}{'In all':>9}{'Longest hold':>15}")
     holds = []
     for name, step in steps.items():

@@ -55,7 +55,7 @@ class PreparedResult:
 def prepare_result(result: Reconstruction) -> PreparedResult:
     """The slow part of ``add_result``, which any thread may do."""
     images = {key: _image_of(values) for key, values in result.maps.items()}
-    windowed = [key for key in result if OUTPUTS[key].node == "map"]
+    windowed = [key for key in result if OUTPUTS[key].node != "image"]
     return PreparedResult(result, images, {key: _brightest(result[key]) for key in windowed})
 
 
@@ -204,5 +204,6 @@ def _image_of(values: Array) -> vtkImageData:
 
 
 def _brightest(values: Array) -> float:
-    lit = values[values > 0]
+    shown = values[..., :3] if values.ndim == 4 else values
+    lit = shown[shown > 0]
     return float(np.percentile(lit, 99.8)) if lit.size else 1.0

@@ -65,10 +65,15 @@ def add_volume(
     storage = scene.AddNewNodeByClass("vtkMRMLNRRDStorageNode")
     storage.SetDefaultWriteFileExtension("nrrd")
     node.SetAndObserveStorageNodeID(storage.GetID())
-    node.CreateDefaultDisplayNodes()
     if brightest is not None:
-        node.GetDisplayNode().AutoWindowLevelOff()
-        node.GetDisplayNode().SetWindowLevelMinMax(0.0, brightest)
+        # Set before the display meets the voxels, or it would read them all to find a window.
+        kind = "Vector" if node.IsA("vtkMRMLVectorVolumeNode") else "Scalar"
+        display = scene.AddNewNodeByClass(f"vtkMRML{kind}VolumeDisplayNode")
+        display.SetDefaultColorMap()
+        display.AutoWindowLevelOff()
+        display.SetWindowLevelMinMax(0.0, brightest)
+        node.SetAndObserveDisplayNodeID(display.GetID())
+    node.CreateDefaultDisplayNodes()
     return node
 
 
