@@ -103,9 +103,11 @@ def main():
         if IN_SLICER:
             import slicer
 
+            start = time.perf_counter()
+            slicer.util.selectModule("NSHTReconstruction")
+            print(f"The first visit to the module takes {time.perf_counter() - start:.2f} s")
             from nsht.panel.slicer_host import shared_glyphs
 
-            slicer.util.selectModule("NSHTReconstruction")
             panel, live = slicer.util.getModuleWidget("NSHTReconstruction").panel, shared_glyphs()
             timed(live, lambda: None)
             return slicer.util.exit(measure(panel, live, path, Path(scratch, "result")))

@@ -6,7 +6,6 @@ is up to date. "Frame" adds the drawing of every view. Exits with 1 if a target 
 
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from gui_support import application, set_layout
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
+from nsht.scene import actions
 from nsht.scene.drawing import framing
 from nsht.scene.nodes.grids import grid_corners
 from nsht.scene.nodes.slices import slice_nodes
@@ -59,7 +59,7 @@ def measure(window, layout, size):
     red = slice_nodes(window.scene)[0]
 
     def change_lambda(step):
-        state.change(settings=replace(Settings(), lambda_angular=10 ** (-2 - step / 4)))
+        actions.change_settings(state, lambda_angular=10 ** (-2 - step / 4))
 
     changes = {
         "drag": lambda step: box.SetCenter(*start + np.array([2 * step + 2, 0, 0])),
