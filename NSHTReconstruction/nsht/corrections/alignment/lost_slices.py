@@ -25,8 +25,9 @@ _LEAST_LOSS, _LEAST_DEVIATIONS = 0.12, 5.0
 _PLAIN_LOSS, _FEW_VOLUMES = 0.3, 4
 # Lost slices across an unlikely axis must add up to a slice of this share of the mean size.
 _LEAST_EVIDENCE = 0.5
-# A lost slice spoils the predictions of others, until it has been left out itself.
-_PASSES = 3
+# A lost slice spoils the predictions of others and so hides among them, until it has been left out
+# itself. The first pass therefore asks for fewer deviations.
+_PASSES = (2.0, _LEAST_DEVIATIONS, _LEAST_DEVIATIONS, _LEAST_DEVIATIONS)
 _MEDIAN_TO_DEVIATION = 1.4826
 # A repair reads this many values at a time, which bounds its memory.
 _REPAIR_VALUES = 20_000_000
@@ -106,7 +107,7 @@ def _losses(
     if not judged.any():
         return scores
     precision = likeness.precision(ANISOTROPIES[3])
-    for _ in range(_PASSES):
+    for needed in _PASSES:
         lost = scores > 0
         filled = likeness.fill(values.copy(), missing | lost.ravel()[cells])
         predicted = total(weights * (filled - precision @ filled / precision.diagonal()[:, None]))
@@ -119,13 +120,20 @@ def _losses(
         pooled = np.nanmedian(np.abs(shortfall) * np.sqrt(sizes)) / np.sqrt(np.maximum(sizes, 1))
         own = _quantile(np.abs(shortfall).T, 0.5).T if len(values) > _FEW_VOLUMES else 0.0
         deviations = shortfall / (_MEDIAN_TO_DEVIATION * np.fmax(pooled, own) + 1e-6)
-        dark = (deviations > _LEAST_DEVIATIONS) & (shortfall > least)
-        scores = np.where(
-            dark & (measured < (1 - least) * expected), sizes / sizes[judged].mean(), 0
-        )
+        dark = (deviations > needed) & (shortfall > least)
+        dark = _sudden(dark & (measured < (1 - least) * expected), shortfall, least)
+        scores = np.where(dark, sizes / sizes[judged].mean(), 0)
         if np.array_equal(scores > 0, lost):
             break
     return scores
+
+
+def _sudden(dark: Array, shortfall: Array, least: float) -> Array:
+    """The runs of ``dark`` slices that begin or end with a step. Shading fades in and out."""
+    around = np.pad(np.where(dark, np.nan, shortfall), ((0, 0), (1, 1)), constant_values=np.nan)
+    steps = dark & (shortfall - np.fmin(around[:, :-2], around[:, 2:]) > least)
+    runs = np.cumsum(~np.pad(dark, ((0, 0), (1, 0)))).reshape(len(dark), -1)[:, 1:]
+    return dark & np.isin(runs, runs[steps])
 
 
 def _quantile(rows: Array, share: float) -> Array:
