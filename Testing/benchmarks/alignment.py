@@ -17,14 +17,13 @@ from harness import CORES, NSHT, megabytes, timed
 from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from rescan import ALL_THREE, TABLES, Head
-
 from nsht import GradientTable, Scan, correct, load_scan, save_scan
 from nsht.calibration.calibration import Calibration
 from nsht.corrections.alignment import align
 from nsht.sampling.sphere import spiral
 from nsht.simulation.artefacts import NO_FAULTS, Faults
 from nsht.work import working
+from rescan import ALL_THREE, TABLES, Head
 
 FEW_VOLUMES = [0, 8, 16, 24, 32]
 # The grid and the number of directions on each of three shells.
