@@ -57,7 +57,7 @@ def repair_headline(records: list[Record]) -> list[str]:
         return []
     errors = [f"{way} {values['peak error', way]:.1f}°" for way in (STILL, AS_SCANNED, CORRECTED)]
     return [
-        f"  motion, eddy currents and lost slices, mean peak error: {', '.join(errors)}; "
+        f"with motion, eddy currents and lost slices: mean peak error\n  {', '.join(errors)}; "
         f"{values['lost slices found', CORRECTED]:.0%} of lost slices found, "
         f"{values['false lost slices', CORRECTED]:.0f} falsely"
     ]

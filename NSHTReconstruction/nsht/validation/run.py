@@ -10,13 +10,14 @@ from nsht.validation.experiments import (
     tissue_experiments,
 )
 from nsht.validation.records import Record, select
+from nsht.validation.repair import repair_experiments, repair_headline
 from nsht.validation.schemes import band_limits, conditioning
 from nsht.validation.tissues import OTHER_TISSUES
 from nsht.validation.tuning import RING_DENOISED
 
 
 def run_experiments(draws: int, progress: Callable[[float], None]) -> list[Record]:
-    experiments = [band_limits, conditioning, *tissue_experiments(draws)]
+    experiments = [band_limits, conditioning, *tissue_experiments(draws), *repair_experiments()]
     records: list[Record] = []
     for done, experiment in enumerate(experiments, 1):
         records += experiment()
@@ -56,4 +57,5 @@ def headlines(records: list[Record]) -> list[str]:
                 if r.tissue in ("single fibre", *ROUND_TISSUES)
             ]
             lines.append(f"  {method}: {', '.join(resolved)}; {', '.join(false)}")
+        lines += [f"{name}, {line}" for line in repair_headline(scheme)]
     return lines
