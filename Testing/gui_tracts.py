@@ -28,8 +28,15 @@ def traced(window):
     return lines_of(meshes(window)["1"]) if "1" in meshes(window) else []
 
 
+def hue(colours):
+    """The usual colour of VTK's array, as a unit vector."""
+    usual = np.median(vtk_to_numpy(colours)[:, :3], axis=0)
+    return usual / np.linalg.norm(usual)
+
+
 def full_captions(window):
-    letterings = {n.GetLayoutName(): o.lettering for n, o in window.live.viewer.overlays.items()}
+    overlays = window.live.viewer.overlays.items()
+    letterings = {n.GetLayoutName(): o.lettering for n, o in overlays if n.IsMappedInLayout()}
     return {n: "\n".join([x.caption.text, *x.postscript]).strip() for n, x in letterings.items()}
 
 

@@ -1,4 +1,4 @@
-"""Times the glyphs of a 30 × 30 region at L=8, in the standalone window.
+"""Times glyphs in a 30 × 30 region at L=8, and 500 streamlines, in the standalone window.
 
 "Geometry" runs from a change in the scene until the views hold their new polygons and the panel
 is up to date. "Frame" adds the drawing of every view. Exits with 1 if a target is missed.
@@ -14,17 +14,20 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from gui_scans import glyph_count
 from gui_support import application, set_layout
+from gui_tracts import traced
 from nsht.reconstruction.settings import Settings
 from nsht.sampling.rings import RingScheme
 from nsht.scan.scan import Scan
 from nsht.scene import actions
 from nsht.scene.drawing import framing
 from nsht.scene.nodes.grids import grid_corners
+from nsht.scene.nodes.scans import add_sample
 from nsht.scene.nodes.slices import slice_nodes
 from nsht.simulation.phantom import make_phantom
 
 REPEATS = 9
-TARGETS = {"drag": 30, "λ change": 60, "frame": 300}
+TRACTS = "500 tracts, four views"
+TARGETS = {"drag": 30, "λ change": 60, "frame": 300, "tracts": 100}
 
 
 def timed(window, change):
@@ -70,6 +73,20 @@ def measure(window, layout, size):
     return times, glyph_count(window, "Red"), window.live.status.strides
 
 
+def measure_tracts(window):
+    """A drag of the sample's box, with its glyphs, once the brain has been fitted."""
+    state = window.live.state
+    state.change(settings=Settings())
+    actions.choose_scan(state, add_sample(window.scene))
+    actions.place_box(state)
+    window.panel.ui.showTracts.click()
+    window.settle()
+    x, y, z = state.node("box").GetCenter()
+    times = timed(window, lambda step: state.node("box").SetCenter(x, y + step + 1, z))
+    assert len(traced(window)) == 500
+    return {"drag": times}, glyph_count(window, "Red"), window.live.status.strides
+
+
 def main():
     application()
     from nsht.standalone.window import Window
@@ -89,6 +106,7 @@ def main():
         "Whole head, four views": ("FourUp", head),
     }
     results = {name: measure(window, *case) for name, case in cases.items()}
+    results[TRACTS] = measure_tracts(window)
     window.close()
 
     print(f"{'Region':26}{'Change':10}{'Geometry':>10}{'Frame':>10}  Glyphs in the red view")
@@ -100,6 +118,7 @@ def main():
     assert glyphs == 900, f"The region has {glyphs} glyphs"
     found = {name: geometry for name, (geometry, _) in times.items()}
     found["frame"] = max(frame for _, frame in times.values())
+    found["tracts"] = results[TRACTS][0]["drag"][0]
     for name, limit in TARGETS.items():
         verdict = "met" if found[name] <= limit else "MISSED"
         print(f"Target, {name} within {limit} ms: {verdict}")

@@ -26,7 +26,7 @@ from gui_scans import (
     rigid,
     save_close_and_load,
 )
-from gui_tracts import full_captions, keep, lines_of, meshes, show_tracts, traced
+from gui_tracts import full_captions, hue, keep, lines_of, meshes, show_tracts, traced
 from nsht import Scan, Settings, reconstruct
 from nsht.sampling.rings import RingScheme
 from nsht.scene import actions
@@ -37,7 +37,7 @@ from nsht.scene.nodes.scans import add_scan
 from nsht.scene.nodes.slices import background, set_background
 from nsht.scene.nodes.volumes import voxels_of
 from nsht.scene.regions.kinds import segment_of
-from nsht.scene.tracts.kept import kept_in
+from nsht.scene.tracts.kept import kept_in, tracts_of
 
 ALONG, ACROSS = 1.5e-3, 0.4e-3
 FA = (ALONG - ACROSS) / np.hypot(ALONG, 2**0.5 * ACROSS)
@@ -70,9 +70,9 @@ def test_kept_tracts_come_back_with_the_scene_under_their_scans_name(window, tmp
     assert np.allclose(np.vstack(lines_of(node.GetPolyData())), points, atol=1e-4)
     assert views_of(window, node) == {"1", "Red", "Green", "Yellow"}
     assert all("Kept tracts of scan" in text for text in full_captions(window).values())
-    colours = vtk_to_numpy(node.GetDisplayNode().GetActiveScalarArray())[:, :3] / 255
-    assert np.allclose(np.median(colours, axis=0), np.abs(FIBRE), atol=0.03)
-    node.SetDisplayVisibility(False)
+    colours = node.GetDisplayNode().GetActiveScalarArray()
+    assert np.allclose(hue(colours), np.abs(FIBRE), atol=0.03)
+    window.panel.ui.showKept.click()
     window.live.settle()
     assert not views_of(window, node)
     assert not any("Kept" in text for text in full_captions(window).values())
@@ -133,8 +133,8 @@ def test_a_kept_tract_becomes_a_segment_of_its_voxels_where_it_lies(window):
     gaps = np.linalg.norm(centres[:, None] - carry(matrix, points), axis=2).min(axis=1)
     assert gaps.max() < 2.3
     window.live.settle()
-    colours = vtk_to_numpy(node.GetDisplayNode().GetActiveScalarArray())[:, :3] / 255
-    assert np.allclose(np.median(colours, axis=0), np.abs(matrix[:3, :3] @ FIBRE), atol=0.03)
+    colours = node.GetDisplayNode().GetActiveScalarArray()
+    assert np.allclose(hue(colours), np.abs(matrix[:3, :3] @ FIBRE), atol=0.03)
 
 
 def test_colour_fa_is_one_click_away_and_is_no_result_to_export(window):
@@ -204,3 +204,18 @@ def test_a_result_without_its_scan_gives_tracts_maps_and_a_table(window):
     window.live.settle()
     assert ui.measurements.rowCount() == 2
     assert ui.measurements.item(1, 2).text() == f"{FA:.3f} ± 0.000"
+
+
+def test_what_was_made_from_a_scan_moves_with_it_and_stays_when_it_is_hardened(window):
+    scan, _ = show_tracts(window)
+    node, matrix = keep(window), rigid((0, 0, 30), (4, 0, 0))
+    window.panel.ui.makeSegment.click()
+    expected = carry(matrix, tracts_of(node, in_world=True).points)
+    (holder,) = nodes_of(window.scene, "vtkMRMLSegmentationNode")
+    for step in (lambda: put_under(scan, matrix), scan.HardenTransform):
+        step()
+        window.live.settle()
+        assert np.allclose(tracts_of(node, in_world=True).points, expected, atol=1e-3)
+        assert (
+            segment_of(holder, *holder.GetSegmentation().GetSegmentIDs()).contains(expected).all()
+        )

@@ -16,7 +16,7 @@ from PySide6.QtCore import Qt
 from vtk.util.numpy_support import vtk_to_numpy
 
 from gui_scans import FIBRE, add_t1, fibre_scan, pick, put_under, rigid, save_close_and_load, show
-from gui_tracts import full_captions, lines_of, meshes, show_tracts, traced
+from gui_tracts import full_captions, hue, lines_of, meshes, show_tracts, traced
 from nsht import Settings
 from nsht.sampling.directions import axis_angles
 from nsht.scene import actions
@@ -151,8 +151,8 @@ def test_a_linear_transform_moves_and_recolours_them(window):
     assert np.allclose(
         np.vstack(traced(window)), before @ matrix[:3, :3].T + matrix[:3, 3], atol=0.01
     )
-    colours = vtk_to_numpy(meshes(window)["1"].GetPointData().GetScalars())[:, :3] / 255
-    assert np.allclose(np.median(colours, axis=0), np.abs(matrix[:3, :3] @ FIBRE), atol=0.03)
+    colours = meshes(window)["1"].GetPointData().GetScalars()
+    assert np.allclose(hue(colours), np.abs(matrix[:3, :3] @ FIBRE), atol=0.03)
 
 
 def test_a_map_colours_them_and_the_caption_gives_its_scale(window):
@@ -187,9 +187,9 @@ def test_they_never_lie_over_a_stranger_nor_outlive_their_scan(window):
 def test_until_the_correction_ends_they_are_marked_and_cannot_be_kept(window, monkeypatch):
     go, ui = threading.Event(), window.panel.ui
     show_tracts(window)
-    correct = corrected_scans.apply_corrections
+    correct = corrected_scans.correct_volumes
     monkeypatch.setattr(
-        corrected_scans, "apply_corrections", lambda *given: go.wait(30) and correct(*given)
+        corrected_scans, "correct_volumes", lambda *given: go.wait(30) and correct(*given)
     )
     window.live.state.change(settings=Settings(mask="none"))
     tracts = window.live.viewer.tracts

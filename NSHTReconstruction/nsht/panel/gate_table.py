@@ -29,7 +29,7 @@ class GateTable:
         boxes = [(node, "") for node in nodes_of(state.scene, "vtkMRMLMarkupsROINode")]
         rows = [
             (*place, name_of(*place), parts.get(place))
-            for place in (*boxes, *segments_in(state.scene))
+            for place in (*boxes, *segments_in(state))
             if place in parts or place != self._seed()
         ]
         if rows == self._rows:

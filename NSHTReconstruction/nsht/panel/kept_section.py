@@ -8,7 +8,7 @@ from nsht.formats.save_tracts import save_tracts
 from nsht.formats.tracts.catalogue import FORMATS
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.live import LiveGlyphs
-from nsht.panel.section import Section, file_name, show_text
+from nsht.panel.section import Section, file_name, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.scene.nodes.mrml import remove_node
 from nsht.scene.nodes.owners import accept_anatomy
@@ -24,6 +24,10 @@ class KeptSection(Section):
             (ui.keepTracts.clicked, self._keep),
             (ui.tractName.returnPressed, self._keep),
             (ui.keptTracts.activated, self.refresh),
+            (
+                ui.showKept.toggled,
+                lambda: self._node().SetDisplayVisibility(ui.showKept.isChecked()),
+            ),
             (ui.exportTracts.clicked, self._export),
             (ui.makeSegment.clicked, self._make_segment),
             (ui.removeTracts.clicked, self._remove),
@@ -41,6 +45,7 @@ class KeptSection(Section):
             select(ui.keptTracts, current if current in dict(items) else "".join(dict(items[-1:])))
             ui.keptControls.setVisible(bool(items))
         node, text = self._node(), ""
+        show_value(ui.showKept, "checked", bool(node and node.GetDisplayVisibility()))
         if strangers := self.live.viewer.kept.strangers.get(node):
             text = _("'{name}' is hidden over '{others}', which may be another head.").format(
                 name=node.GetName(), others="', '".join(each.GetName() for each in strangers)

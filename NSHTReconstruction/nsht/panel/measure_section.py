@@ -16,8 +16,8 @@ from nsht.panel.section import Section, add_form, file_name, show_text
 from nsht.panel.toolkit import _, chosen, fill, qt, select
 from nsht.reconstruction.statistics import Measurement
 from nsht.scene.nodes.inputs import inputs_of
-from nsht.scene.nodes.mrml import nodes_of
-from nsht.scene.nodes.owners import owner_of, related
+from nsht.scene.nodes.owners import related
+from nsht.scene.tracts.choices import segmentations_in
 from nsht.scene.tracts.kept import kept_in
 from nsht.scene.tracts.tables import add_table, measuring, newest_table, read_region, rows_of
 
@@ -69,10 +69,9 @@ class MeasureSection(Section):
         source = self.state.source
         if source is None:
             return []
-        segmentations = nodes_of(self.scene, "vtkMRMLSegmentationNode")
         return [
             *filter(None, [self.state.node("box")]),
-            *(node for node in segmentations if not owner_of(node) or related(node, source)),
+            *segmentations_in(self.state),
             *(node for node in kept_in(self.scene) if related(node, source)),
         ]
 

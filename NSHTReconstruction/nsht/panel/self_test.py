@@ -58,10 +58,11 @@ def check_panel(ui: SimpleNamespace) -> None:
     """A new user's clicks; then the scene is saved, closed and loaded."""
     live, scene = shared_glyphs(), slicer.mrmlScene
     _show_four_views()
-    for button in (ui.loadSample, ui.placeBox, ui.denoise, ui.reconstruct):
+    for button in (ui.loadSample, ui.placeBox, ui.denoise, ui.reconstruct, ui.showTracts):
         live.settle()
         button.click()
     live.settle()
+    ui.keepTracts.click()
     assert "45" in ui.summary.text, "The summary does not describe the sample"
     before = {name: data.GetNumberOfPoints() for name, data in _drawn().items()}
     assert len(before) == 4, live.problem or "A view has no glyphs"
@@ -78,6 +79,8 @@ def check_panel(ui: SimpleNamespace) -> None:
     assert _drawn().keys() == before.keys(), live.problem or "The glyphs did not come back"
     assert not ui.denoise.isChecked(), "A setting did not come back"
     assert ui.exportResult.enabled, "The result did not come back"
+    assert ui.keptTracts.count == 1, "The kept tracts did not come back"
+    assert ui.keepTracts.enabled, ui.tractStatus.text
 
 
 def _show_four_views() -> None:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from nsht.messages import counted
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.gate_table import GateTable
-from nsht.panel.live import LiveGlyphs
+from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section, add_form, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.reconstruction.outputs import OUTPUTS
@@ -19,12 +19,16 @@ from nsht.scene.tracts.places import draw_gate, place_of, use_point
 from nsht.scene.tracts.searching import TOPIC
 from nsht.tracts.streamlines import CAUTION
 
+# In pixels, for kept tracts; and in ms, for Qt to lay the panel out.
+_ROOM_BELOW, _LAID_OUT = 90, 150
+
 
 class TractSection(Section):
     def __init__(self, ui: SimpleNamespace, live: LiveGlyphs, dialogs: Dialogs) -> None:
         super().__init__(ui, live, dialogs)
         add_form(ui, "tracts", before=ui.inspectorSection)
         self._tracts, self._colour_fa = live.viewer.tracts, ColourFa(self.state, live.tasks)
+        self._scroll = idle_timer(self._scroll_into_view, _LAID_OUT)
         self._gates = GateTable(ui.gates, self.state, dialogs)
         self.progress = self.add_progress(ui.tractTasks, TOPIC)
         algorithms = {"deterministic": _("Deterministic"), "probabilistic": _("Probabilistic")}
@@ -79,6 +83,19 @@ class TractSection(Section):
         if self.ui.showTracts.isChecked() and (source := self.state.source):
             # Tracts run far beyond the box that the camera was fitted to.
             framing.see_whole(self.scene, source)
+            self._scroll.start()
+
+    def cleanup(self) -> None:
+        super().cleanup()
+        retire(self._scroll)
+
+    def _scroll_into_view(self) -> None:
+        """On a small screen the caution and the status would unfold below the panel's edge."""
+        area = self.ui.root.parent()
+        while area is not None and not area.inherits("QScrollArea"):
+            area = area.parent()
+        if area is not None:
+            area.ensureWidgetVisible(self.ui.tractStatus, 0, _ROOM_BELOW)
 
     def _switch_colour_fa(self) -> None:
         if self.ui.colourFa.isChecked():
@@ -99,7 +116,7 @@ class TractSection(Section):
         tracts, answer = self._tracts, self._tracts.answer
         if self.state.source is None:
             return _("Pick a scan, or load the sample.")
-        if answer is None or tracts.outdated:
+        if answer is None or tracts.outdated or tracts.behind:
             return "" if self.live.problem else _("Tracing…")
         found = counted(len(answer.tracts or ()), "streamline")
         if answer.final:

@@ -18,6 +18,7 @@ from nsht.scene.drawing.views import Overlays
 from nsht.scene.jobs.live_fit import LiveFit, StoredCoefficients
 from nsht.scene.jobs.tasks import Tasks
 from nsht.scene.nodes.entry import DataEntry
+from nsht.scene.nodes.followers import Followers
 from nsht.scene.nodes.grids import grid_corners
 from nsht.scene.nodes.mrml import Observers, nodes_of
 from nsht.scene.nodes.owners import strangers_in
@@ -69,6 +70,7 @@ class Viewer:
         self.kept = KeptDisplay(scene, self.overlays)
         self._changed, self._entry = changed, DataEntry(self.state, "glyphs")
         self._stored, self._twins = StoredCoefficients(), TwinViews(scene)
+        self._followers = Followers(scene)
         self._source: vtkMRMLVolumeNode | None = None
         self._painter: Painter | None = None
         self._segment: tuple[object, Region | None] | None = None
@@ -83,6 +85,7 @@ class Viewer:
     def update(self) -> Status:
         """Redraw what has changed. On an error, no glyph is left behind."""
         self.overlays.follow_views()
+        self._followers.keep_in_step()
         self.placed, self.region, self._painter = [], None, None
         try:
             return self._draw(self._read_choices())
@@ -214,6 +217,7 @@ class Viewer:
             *self.overlays,
             *self.tracts.watched,
             *kept_in(self.scene),
+            *self._followers.scans,
         ]
         if nodes != self._watched:
             self._of_nodes.clear()

@@ -8,8 +8,8 @@ from slicer import vtkMRMLVolumeNode
 from nsht.errors import NSHTError
 from nsht.reconstruction.result import Reconstruction
 from nsht.scene.jobs.tasks import Task, Tasks
-from nsht.scene.nodes.mrml import remove_node
-from nsht.scene.nodes.owners import owner_of, related
+from nsht.scene.nodes.mrml import in_scene, remove_node
+from nsht.scene.nodes.owners import is_accepted, owner_of, related
 from nsht.scene.nodes.results import (
     PreparedResult,
     add_result,
@@ -36,6 +36,7 @@ class ColourFa:
         self._state, self._tasks = state, tasks
         self._task: Task[PreparedResult] | None = None
         self._made_for: object = None
+        self._asked_for: object = None
         self._before: vtkMRMLVolumeNode | None = None
 
     @property
@@ -61,14 +62,17 @@ class ColourFa:
             self._task.cancel()
         source, before = self._state.source, self._before
         if source and (shown := self._shown()):
-            usable = before and before is not shown and self._state.scene.IsNodePresent(before)
+            usable = (
+                before and before is not shown and in_scene(before) and is_accepted(before, source)
+            )
             own = owner_of(source) or maps_with(source).get("gfa")
             set_background(self._state.scene, before if usable else own)
 
     def follow(self, origin: Origin | None) -> None:
         """Replace a shown map that is no longer that of ``origin``."""
         ours = (shown := self._shown()) and not is_exportable(shown)
-        if ours and isinstance(origin, ScanOrigin) and self._made_for != _recipe(origin):
+        known = self._made_for, self._asked_for
+        if ours and isinstance(origin, ScanOrigin) and _recipe(origin) not in known:
             self._make(origin, self._state.source)
 
     def _shown(self) -> vtkMRMLVolumeNode | None:
@@ -81,19 +85,15 @@ class ColourFa:
 
         def finish(result: PreparedResult) -> None:
             # The user may have turned to another scan, or to a T1, in the meantime.
-            wanted = scan is self._state.source and background(scene) is under
-            old = _made_of(scan)
-            if wanted or not old:
-                for node in old:
-                    remove_node(node)
-                node = add_result(scene, result, scan.GetName(), scan)[_MAP]
-            if wanted:
-                set_background(scene, node)
-            self._made_for = _recipe(origin) if wanted or not old else None
+            if (self._state.source, background(scene)) == (scan, under):
+                for old in _made_of(scan):
+                    remove_node(old)
+                set_background(scene, add_result(scene, result, scan.GetName(), scan)[_MAP])
+                self._made_for = recipe
 
         if self._task:
             self._task.cancel()
-        self._made_for = _recipe(origin)
+        self._asked_for = recipe = _recipe(origin)
         self._task = self._tasks.start(
             "Making colour FA", lambda work: _fit(origin, work), finish, topic=TOPIC, needs=scan
         )

@@ -10,6 +10,8 @@ from slicer import vtkMRMLNode
 
 from nsht.errors import NSHTError
 from nsht.reconstruction.statistics import MEASURED
+from nsht.scene.nodes.mrml import nodes_of
+from nsht.scene.nodes.owners import owner_of, related
 from nsht.scene.nodes.state import SceneState
 from nsht.tracts.rules import ALGORITHMS, Rules
 
@@ -71,10 +73,16 @@ def change_choices(state: SceneState, **changes: Any) -> None:
     state.writable().SetParameter("tracts", text)
 
 
+def segmentations_in(state: SceneState) -> list[vtkMRMLNode]:
+    """All but those that are known to be another scan's."""
+    nodes, source = nodes_of(state.scene, "vtkMRMLSegmentationNode"), state.source
+    return [node for node in nodes if not owner_of(node) or (source and related(node, source))]
+
+
 def gates_in(state: SceneState) -> list[Gate]:
-    """Those whose box or segment is still in the scene."""
+    """Those whose box or segment is still there for the scan on show."""
     gates = (Gate(state.node(role), key, on) for role, key, on in choices_in(state).gates)
-    return [gate for gate in gates if gate.node and _has(gate.node, gate.segment)]
+    return [gate for gate in gates if gate.node and _is_usable(state, gate)]
 
 
 def set_gate(state: SceneState, node: vtkMRMLNode, segment: str, include: bool | None) -> None:
@@ -88,10 +96,10 @@ def set_gate(state: SceneState, node: vtkMRMLNode, segment: str, include: bool |
     change_choices(state, gates=[(roles[n], *gate[1:]) for n, gate in enumerate(gates)])
 
 
-def _has(node: vtkMRMLNode, segment: str) -> bool:
-    if node.IsA("vtkMRMLSegmentationNode"):
-        return bool(node.GetSegmentation().GetSegment(segment))
-    return bool(node.IsA("vtkMRMLMarkupsROINode"))
+def _is_usable(state: SceneState, gate: Gate) -> bool:
+    if gate.node in segmentations_in(state):
+        return bool(gate.node.GetSegmentation().GetSegment(gate.segment))
+    return bool(gate.node.IsA("vtkMRMLMarkupsROINode"))
 
 
 @lru_cache(maxsize=4)

@@ -44,6 +44,11 @@ class FollowingTracts:
         return self._search.busy
 
     @property
+    def behind(self) -> bool:
+        """Whether what is shown is for an earlier step of a drag."""
+        return self._search.behind
+
+    @property
     def outdated(self) -> bool:
         """Whether what is shown comes from earlier settings, or from before the correction."""
         answer = self.answer
@@ -60,7 +65,7 @@ class FollowingTracts:
         self._search.stop()
         self._search = Search(self._tasks)
         self.origin = self.answer = None
-        self.problem = ""
+        self.problem, self._provisional = "", False
         self._field: object = None
         self._strands: tuple[object, Strands] | None = None
 
@@ -108,9 +113,11 @@ class FollowingTracts:
         if first.field is self._field or fitting.outdated:
             return
         self._field, settings = first.field, self._state.choices.settings
+        was_provisional, self._provisional = self._provisional, fitting.provisional
+        alike = isinstance(origin, ScanOrigin) and origin.is_of(fitting.calibration, settings)
         if source is not self._state.node("scan") or fitting.calibration is None:
             self.origin = ResultOrigin(first.field, source)
-        elif not (isinstance(origin, ScanOrigin) and origin.is_of(fitting.calibration, settings)):
+        elif not alike or was_provisional != fitting.provisional:
             self.origin = ScanOrigin(first.field, fitting.calibration, settings)
 
     def _question(self, origin: Origin) -> Question:

@@ -4,11 +4,17 @@ Slicer draws the models in 3D, so a scene shows them without this module too. Th
 the slices are drawn here.
 """
 
+import itertools
 from collections import defaultdict
-from contextlib import suppress
 
 import numpy as np
-from slicer import vtkMRMLFolderDisplayNode, vtkMRMLModelNode, vtkMRMLScene, vtkMRMLVolumeNode
+from slicer import (
+    vtkMRMLAbstractViewNode,
+    vtkMRMLFolderDisplayNode,
+    vtkMRMLModelNode,
+    vtkMRMLScene,
+    vtkMRMLVolumeNode,
+)
 from vtk.util.numpy_support import vtk_to_numpy
 
 from nsht.errors import NSHTError
@@ -57,27 +63,26 @@ class KeptDisplay:
         display = node.GetDisplayNode()
         # Slicer's own cuts could not be withheld from just some of the slice views.
         display.SetVisibility2D(False)
-        eye = display.GetVisibility() and vtkMRMLFolderDisplayNode.GetHierarchyVisibility(node)
-        views = {
-            overlay: strangers_in(view, node)
-            for view, overlay in self._overlays.items()
-            if eye and view.IsMappedInLayout() and display.IsDisplayableInView(view.GetID())
-        }
-        self.strangers[node] = list(dict.fromkeys(each for s in views.values() for each in s))
-        readable = not views
-        with suppress(NSHTError):
-            readable = readable or bool(self._read(node))
-        withheld = not readable or any(s for each, s in views.items() if not each.view.is_slice)
+        views = {overlay: strangers_in(view, node) for view, overlay in self._overlays.items()}
+        # Also while it is out of sight, since it may come into sight before the next update.
+        withheld = any(found for overlay, found in views.items() if not overlay.view.is_slice)
+        views = {each: found for each, found in views.items() if _is_wanted(node, each.view.node)}
+        self.strangers[node] = list(dict.fromkeys(itertools.chain(*views.values())))
+        try:
+            if views:
+                self._read(node)
+        except NSHTError:
+            withheld, views = True, {}
         if withheld and display.GetVisibility3D():
             display.SetAttribute(_WITHHELD, "1")
             display.SetVisibility3D(False)
         elif not withheld and display.GetAttribute(_WITHHELD):
             display.RemoveAttribute(_WITHHELD)
             display.SetVisibility3D(True)
-        allowed = [overlay for overlay, found in views.items() if readable and not found]
+        allowed = [overlay for overlay, found in views.items() if not found]
         return [each for each in allowed if each.view.is_slice or display.GetVisibility3D()]
 
-    def _read(self, node: vtkMRMLModelNode) -> Strands:
+    def _read(self, node: vtkMRMLModelNode) -> None:
         display, mesh, parent = node.GetDisplayNode(), node.GetMesh(), node.GetParentTransformNode()
         own = mesh and mesh.GetPointData().GetArray(COLOURS)
         plain = None if own and display.GetScalarVisibility() else display.GetColor()
@@ -97,7 +102,12 @@ class KeptDisplay:
             if not plain:
                 own.Modified()
                 mesh.Modified()
-        return self._strands[node][1]
+
+
+def _is_wanted(node: vtkMRMLModelNode, view: vtkMRMLAbstractViewNode) -> bool:
+    display = node.GetDisplayNode()
+    eyes = display.GetVisibility() and vtkMRMLFolderDisplayNode.GetHierarchyVisibility(node)
+    return bool(eyes and view.IsMappedInLayout() and display.IsDisplayableInView(view.GetID()))
 
 
 def _caption(overlay: Overlay, nodes: list[vtkMRMLModelNode]) -> list[str]:

@@ -80,7 +80,7 @@ class ScanOrigin(Origin):
         super().__init__(field)
         self.calibration, self.settings = calibration, settings
 
-    def is_of(self, calibration: Calibration, settings: Settings) -> bool:
+    def is_of(self, calibration: Calibration | None, settings: Settings) -> bool:
         alike = replace(settings, outputs=self.settings.outputs) == self.settings
         return alike and calibration is self.calibration
 

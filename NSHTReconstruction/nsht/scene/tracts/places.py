@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import slicer
-from slicer import vtkMRMLMarkupsFiducialNode, vtkMRMLNode, vtkMRMLScene
+from slicer import vtkMRMLMarkupsFiducialNode, vtkMRMLNode
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.scene.nodes.grids import carry
-from nsht.scene.nodes.mrml import nodes_of, to_world, unused_name
+from nsht.scene.nodes.mrml import to_world, unused_name
 from nsht.scene.nodes.state import SceneState
 from nsht.scene.regions.box import centre_box, deselect, middle_of, new_box, start_drawing
 from nsht.scene.regions.kinds import Box, Labelled, box_of, segment_of
-from nsht.scene.tracts.choices import change_choices, set_gate
+from nsht.scene.tracts.choices import change_choices, segmentations_in, set_gate
 from nsht.tracts.regions import Region
 from nsht.tracts.search import Route
 
@@ -71,9 +71,9 @@ def route_of(include: Sequence[Place], exclude: Sequence[Place], placement: Arra
     return Route(passed[0] if passed else None, passed[1:], avoided)
 
 
-def segments_in(scene: vtkMRMLScene) -> list[tuple[vtkMRMLNode, str]]:
-    """Each segmentation node with each of its segments' IDs."""
-    nodes = nodes_of(scene, "vtkMRMLSegmentationNode")
+def segments_in(state: SceneState) -> list[tuple[vtkMRMLNode, str]]:
+    """Each of ``segmentations_in`` with each of its segments' IDs."""
+    nodes = segmentations_in(state)
     return [(node, key) for node in nodes for key in node.GetSegmentation().GetSegmentIDs()]
 
 
@@ -84,7 +84,7 @@ def name_of(node: vtkMRMLNode, segment: str = "") -> str:
 def use_gate(state: SceneState, node: vtkMRMLNode, segment: str, include: bool | None) -> None:
     """As ``set_gate``. A box shows its part by its colour, and is hidden if it has none."""
     set_gate(state, node, segment, include)
-    if not segment and node.GetDisplayNode():
+    if not segment and node.GetDisplayNode() and node is not state.node("box"):
         node.SetDisplayVisibility(include is not None)
         if include is not None:
             node.GetDisplayNode().SetSelectedColor(*_GATE_COLOURS[include])
@@ -93,7 +93,7 @@ def use_gate(state: SceneState, node: vtkMRMLNode, segment: str, include: bool |
 def draw_gate(state: SceneState, include: bool) -> None:
     """Let the next two clicks draw a box that includes or excludes."""
     source, box = _source(state), new_box(state.scene)
-    box.SetName(unused_name(state.scene, "Include" if include else "Exclude"))
+    box.SetName(unused_name(state.scene, "Tract box"))
     centre_box(box, source)
     use_gate(state, box, "", include)
     start_drawing(box)

@@ -105,6 +105,10 @@ class Search:
         self._full: tuple[object, Task[Answer]] | None = None
         self._fitting: tuple[object, Task[None]] | None = None
 
+    @property
+    def behind(self) -> bool:
+        return self._glances.busy
+
     def ask(self, question: Question, *, fit_ahead: bool) -> Answer | None:
         """The best answer so far; while ``busy`` it may be to an earlier question.
 

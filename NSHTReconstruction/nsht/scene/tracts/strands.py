@@ -14,6 +14,7 @@ from nsht.scene.nodes.slices import screen_axes
 from nsht.tracts.streamlines import Tracts, moved
 
 LINE_PIXELS, _DOT_PIXELS = 1.5, 3.0
+_SHADING, _GOLDEN = 0.45, 0.618
 # Blue, red and yellow: brighter all the way, and visible on black throughout.
 _RAMP = np.array([(0.2, 0.3, 1.0), (1.0, 0.2, 0.2), (1.0, 1.0, 0.2)])
 
@@ -65,8 +66,9 @@ def placed(tracts: Tracts, placement: Array) -> Tracts:
 
 
 def by_direction(tracts: Tracts) -> Array:
-    """As the glyphs are coloured."""
-    return polydata.screen_colours(tracts.colours())
+    """As the glyphs are coloured. Each has a shade of its own, or a bundle would be a blot."""
+    shades = 1 - _SHADING * (np.arange(len(tracts), dtype=np.float32) * _GOLDEN % 1)
+    return polydata.screen_colours(tracts.colours()) * np.repeat(shades, tracts.sizes)[:, None]
 
 
 def by_value(values: Array, top: float) -> Array:
