@@ -27,12 +27,13 @@ _DETAILED_SPECTRA = ((0.5, 1, 1, 2), (0.3, 1, 0.5, 0.5), (0.01, 1, 1, 1), (1, 2,
 # The strongest component's variance over that of the noise.
 _STRENGTHS = 2.0 ** np.arange(-1, 28)
 # Parallel imaging, motion and pulsation leave some voxels far noisier than sigma says, and noise
-# that is not allowed for passes for fibres.
-_NOISE_VARIANCES = (1, 1.4, 2, 4, 10)
+# that is not allowed for passes for fibres. The highest are for edges that moved, once pooling has
+# lowered the noise itself.
+_NOISE_VARIANCES = (1, 1.4, 2, 4, 10, 30, 100, 400)
 # With fewer components than this, noise cannot be told from anisotropy.
 _FEWEST_TO_JUDGE_NOISE = 10
 # Every voxel pays for each class in time, so only the likeliest are kept.
-_LEARNED_CLASSES, _LEAST_SHARE = 24, 1e-4
+_LEARNED_CLASSES, _LEAST_SHARE = 40, 1e-4
 # Classes are weighted apart at these levels of sqrt(mean S/S0): a bright lesion is then not
 # judged by the white matter round it.
 _LEVELS = np.linspace(0, 1, 25, dtype=np.float32)[:, None]
