@@ -75,7 +75,8 @@ def fibres():
                 right=ours.right >= theirs.right,
                 crossings=ours.crossings >= theirs.crossings + lead,
                 angle=ours.angle <= ratio * theirs.angle,
-                isotropic=ours.isotropic < 1 and (lead or ours.isotropic <= theirs.isotropic),
+                # MRtrix3 fits a sample of these voxels, in which 0.05% is one voxel.
+                isotropic=ours.isotropic < min(1, theirs.isotropic + 0.05),
             )
 
 
