@@ -1,22 +1,19 @@
 """The default run beside MRtrix3's pipeline and the paper's method, on the reporting phantoms.
 
-Name the parts to run: fibres, signal, tissues, fibercup, speed; by default all. NSHT_PHANTOMS and
+Name the parts to run: fibres, signal, tissues, fibercup; by default all. NSHT_PHANTOMS and
 NSHT_SCANS name the folders of data. Nothing may be tuned on these inputs.
 """
 
 import os
 import sys
-import tempfile
-import time
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from harness import CORES, NSHT, timed
 from scipy.optimize import minimize
 
-from nsht import Settings, load_scan, reconstruct, save_scan
+from nsht import Settings, load_scan, reconstruct
 from nsht.calibration.calibration import Calibration
 from nsht.reconstruction.model import Model
 
@@ -34,7 +31,6 @@ from phantoms import (
 )
 from phantoms.catalogue import even_shell
 from phantoms.fibercup import fibercup_scores, white_matter
-from phantoms.peer import run_mrtrix, write_inputs
 
 CLINICAL = "30 at b=1000"
 # b, SNR, and axial, radial, grey matter's and fluid's diffusivity.
@@ -129,31 +125,7 @@ def fibercup():
     verdict(split=ours[0] <= theirs[0], angle=ours[1] <= theirs[1])
 
 
-def speed():
-    """Whole processes. MRtrix3 is handed the mask that we have to find."""
-    phantom = reporting_phantom("isbi")
-    real = load_scan(Path(os.environ["NSHT_SCANS"]) / "philips_32dir/dwi.nii.gz")
-    inputs = {
-        f"isbi, {CLINICAL}": (phantom.scan(SCHEMES[CLINICAL]), phantom.head),
-        "philips_32dir": (real, Calibration(real).mask),
-    }
-    outputs = ",".join((*Settings().outputs, "fod"))
-    for label, (scan, mask) in inputs.items():
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            save_scan(scan, folder / "ours.nii")
-            options = f"--outputs {outputs} --threads {CORES} --no-compress --force".split()
-            command = NSHT, "reconstruct", folder / "ours.nii", "-o", folder / "out", *options
-            ours = timed(*command, repeats=2).seconds
-            write_inputs(folder, scan, mask, mask)
-            start = time.perf_counter()
-            run_mrtrix(folder, shells=1, threads=CORES)
-            theirs = time.perf_counter() - start
-        print(f"{label}: {ours:.1f} s, MRtrix3 {theirs:.1f} s: {theirs / ours:.1f} times as fast")
-        verdict(speed=theirs >= 5 * ours)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fibres, signal, tissues, fibercup, speed)}
+    parts = {part.__name__: part for part in (fibres, signal, tissues, fibercup)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -27,13 +27,13 @@ def odf_error(table, axes, **settings):
 @pytest.mark.parametrize(
     ("scheme", "angle", "settings", "bound"),
     [
-        (RingScheme(1000, (16,)), 0, EXACT, 0.005),
-        (RingScheme(3000, (8,)), 0, EXACT, 0.08),
-        (RingScheme(16000, (12,) * 8), 70, EXACT, 0.08),
-        (RingScheme(4000, (2, 4, 6, 8)), 70, EXACT, 0.3),
+        (RingScheme(1000, (16,)), 0, EXACT, 0.004),
+        (RingScheme(3000, (8,)), 0, EXACT, 0.06),
+        (RingScheme(16000, (12,) * 8), 70, EXACT, 0.018),
+        (RingScheme(4000, (2, 4, 6, 8)), 70, EXACT, 0.15),
         (RingScheme(4000, (2, 4, 6, 8)), 70, {"sigma": 0.002}, 0.2),
         (RingScheme(4000, (8,)), 70, {"sigma": 0.002}, 0.3),
-        (RingScheme(1000, (8,)), 0, {"sigma": 0.001}, 0.05),
+        (RingScheme(1000, (8,)), 0, {"sigma": 0.001}, 0.012),
     ],
 )
 def test_the_odf_is_the_mixtures_closed_form(scheme, angle, settings, bound):

@@ -71,14 +71,14 @@ def test_other_b_values_on_the_label_change_nothing(scans, name, factor):
 
 @pytest.mark.parametrize(
     ("b", "axial", "radial", "snr", "degrees"),
-    [(2000, 0.35, 0.1, 30, 3), (800, 1.8, 1.25, 35, 7.5), (450, 2.1, 1.4, 40, 5.5)],
+    [(2000, 0.35, 0.1, 30, 3), (800, 1.8, 1.25, 35, 6), (450, 2.1, 1.4, 40, 5)],
     ids=["fixed", "newborn", "muscle"],
 )
 def test_single_fibres_stay_single_without_neighbours(b, axial, radial, snr, degrees):
     table = shells(30, b)
     axes, clean = fibres(table, 1000, axial=axial / 1000, radial=radial / 1000)
     peaks = scored_peaks(fitted("fod", table, noisy(clean, 1 / snr), sigma=1 / snr).T)
-    assert peaks[:, 1].any(axis=1).mean() < 0.05
+    assert peaks[:, 1].any(axis=1).mean() < 0.01
     assert axis_angles(peaks[:, 0], axes[:, 0]).mean() < degrees
 
 

@@ -86,21 +86,21 @@ def test_denoising_helps_the_papers_odf_too():
 @pytest.mark.parametrize("tissue", ROUND_TISSUES)
 def test_no_fibres_are_invented(scheme, output, tissue):
     trial = Trial(scheme, ROUND_TISSUES[tissue], 20, 300, COMPANY, SEED)
-    assert np.mean(peak_counts(trial.fit(output)) > 0) < 0.03
+    assert np.mean(peak_counts(trial.fit(output)) > 0) < 0.005
 
 
 @schemes
 def test_a_lesion_too_small_to_shape_the_prior_stays_round(scheme):
     white_matter = (crossing(60), single_fibre()) * 50
     trial = Trial(scheme, ROUND_TISSUES["lesion"], 20, 100, white_matter, SEED)
-    assert np.mean(peak_counts(trial.fit("peaks")) > 0) < 0.05
+    assert np.mean(peak_counts(trial.fit("peaks")) > 0) < 0.015
 
 
 @pytest.mark.parametrize(("coils", "snr"), [(4, 20), (8, 20), (32, 40)])
 @pytest.mark.parametrize("tissue", ["three fibres", "dispersion"])
 def test_the_default_holds_for_many_coils(tissue, coils, snr):
     trial = Trial(ONE_SHELL, OTHER_TISSUES[tissue], snr, 300, seed=SEED, coils=coils)
-    assert over_the_paper(trial) <= 1.1
+    assert over_the_paper(trial) <= 0.95
 
 
 @pytest.mark.parametrize("sigma", ["auto", 0.8 / 20, 1 / 20])
@@ -110,10 +110,10 @@ def test_the_default_holds_for_many_coils(tissue, coils, snr):
 )
 def test_an_inexact_sigma_invents_few_fibres(scheme, tissue, sigma):
     trial = Trial(scheme, ROUND_TISSUES[tissue], 20, 500, COMPANY, SEED)
-    assert np.mean(peak_counts(trial.fit("peaks", sigma=sigma)) > 0) < 0.1
+    assert np.mean(peak_counts(trial.fit("peaks", sigma=sigma)) > 0) < 0.02
 
 
 @pytest.mark.parametrize("limits", [(8,), (4, 8), (4, 6, 8), (2, 4, 6, 8)])
 def test_a_lesions_fibre_odf_is_too_low_to_track(limits):
     trial = Trial(RingScheme(3000, limits), ROUND_TISSUES["lesion"], 20, 200, COMPANY, SEED)
-    assert np.quantile(np.linalg.norm(trial.fit("fod"), axis=0), 0.97) < 0.02
+    assert np.quantile(np.linalg.norm(trial.fit("fod"), axis=0), 0.97) < 0.002

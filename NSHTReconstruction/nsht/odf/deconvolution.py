@@ -38,10 +38,8 @@ _CONFIRMING_SHARPNESS, _MOST_CAUTIOUS_THRESHOLD = 0.11, 0.3
 _LEAST_THRESHOLD = 0.002
 # At L=8 the axes are 9 degrees apart; twice as many gain under 0.05 degrees.
 _AXES_PER_COEFFICIENT, _FEWEST_AXES = 5, 256
-# ADMM's penalty over t, for each axis: in proportion to t, every voxel converges equally fast. It
-# rises with the share of degree 4 in the response. A blunt one needs every iteration, and with a
-# sharp one, halves of a real scan agree better on lobes that are left a little broad.
-_SHARPNESSES, _COUPLINGS = (0.2, 0.35), (0.07, 0.2)
+# ADMM's penalty over t, for each axis. In proportion to t, every voxel converges equally fast.
+_COUPLING = 0.08
 _RELAXATION = 1.8
 ITERATIONS = 36
 # The factor on the highest degree. Cut off sharply, a fibre's series would ring by 14% of its peak.
@@ -77,7 +75,6 @@ class Deconvolver:
         taper = _TAPER ** (degrees * (degrees + 1) / (lmax * (lmax + 1)))
         powers = np.linalg.norm(response, axis=0)
         sharpness = powers[2] / powers[1] if lmax > 2 and powers[2] else _CONFIRMING_SHARPNESS
-        self._coupling = float(np.interp(sharpness, _SHARPNESSES, _COUPLINGS))
         self._caution = max(_CONFIRMING_SHARPNESS / sharpness, 1) ** 4
         self._from_samples = left[:, kept].T.astype(np.float32)
         self._strengths = strengths[kept, None].astype(np.float32)
@@ -124,7 +121,7 @@ class Deconvolver:
         With a penalty p and s = t / p, one step reflects the state to v = |u| - s, moves that by
         c = V S (d - S V^T v) / (S^2 + p), and adds relaxation * (max(-u, 0) - s + c) to u.
         """
-        shift = 1 / (self._coupling * len(self._to_axes))
+        shift = 1 / (_COUPLING * len(self._to_axes))
         gains = _RELAXATION * self._strengths / (self._strengths**2 + threshold / shift)
         target = gains * (data + shift * self._strengths * self._from_axes.sum(axis=1)[:, None])
         gains *= self._strengths
