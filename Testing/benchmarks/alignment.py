@@ -25,6 +25,11 @@ from nsht.simulation.artefacts import NO_FAULTS, Faults
 from nsht.work import working
 from rescan import ALL_THREE, TABLES, Head
 
+HEADS = {
+    "siemens_obliques/ortho": ["32 at b=1000"],
+    "philips_trace/dwi": list(TABLES),
+    "philips_baselines/dwi": ["32 at b=1000"],
+}
 FEW_VOLUMES = [0, 8, 16, 24, 32]
 # The grid and the number of directions on each of three shells.
 SIZES = {"an eighth": ((72, 87, 72), 90), "connectome": ((145, 174, 145), 90)}
@@ -72,9 +77,10 @@ def beside_dipy(scans, full):
 
 
 def peak_errors(scans):
-    for name in ("siemens_obliques/ortho", "philips_trace/dwi", "philips_baselines/dwi"):
+    for name, schemes in HEADS.items():
         head = Head.of(correct(load_scan(scans / f"{name}.nii.gz"))[0])
-        for scheme, table in TABLES.items():
+        for scheme in schemes:
+            table = TABLES[scheme]
             still, moved = (head.rescanned(table, faults)[0] for faults in (NO_FAULTS, ALL_THREE))
             print(
                 f"{name}, {scheme}: still {head.peak_error(still):.1f}°, "
@@ -94,8 +100,12 @@ def write_large_scan(scans, path, shape, directions):
     table = GradientTable(bvals, spiral(len(bvals))[np.arange(len(bvals)) * 37 % len(bvals)])
     coarse = head.rescanned(table, Faults(motion=3, eddy=2, lost_slices=0))[0]
     data, rng = np.empty((*shape, len(table)), np.float32, order="F"), np.random.default_rng(0)
+    finer = [
+        ndimage.zoom(np.eye(n), (z, 1), order=1) for n, z in zip(coarse.shape, zoom, strict=True)
+    ]
     for volume in range(len(table)):
-        data[..., volume] = ndimage.zoom(coarse.data[..., volume], zoom, order=1)
+        image = coarse.data[..., volume]
+        data[..., volume] = np.einsum("ia,jb,kc,abc->ijk", *finer, image, optimize=True)
         data[:, :, rng.integers(shape[2]), volume] *= 0.4 if bvals[volume] else 1
     save_scan(Scan(data, source.affine @ np.diag([*1 / zoom, 1]), table), path)
 

@@ -54,7 +54,7 @@ def is_still(registration: Registration) -> bool:
     """Whether the final maps are too small to matter, or explain nothing in the images."""
     groups = registration.volumes.groups
     few = [len(g) < _FEWEST_FOR_PATTERN and registration.volumes.bvals[g].any() for g in groups]
-    useful = registration.benefits > np.where(few, _LEAST_BENEFIT_OF_FEW, _LEAST_BENEFIT)
+    useful = registration.benefits > np.where(np.array(few), _LEAST_BENEFIT_OF_FEW, _LEAST_BENEFIT)
     return not registration.adrift and bool(not useful.any() or movement(registration) < 1)
 
 
