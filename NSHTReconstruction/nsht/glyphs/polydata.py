@@ -60,6 +60,18 @@ def surfaces(shapes: Shapes, centres: Array, radius: float) -> vtkPolyData:
     return data
 
 
+def lobes(shapes: Shapes, centres: Array, radius: float) -> vtkPolyData:
+    """As ``surfaces``, without the triangles that have collapsed onto a centre."""
+    faces, standing = shapes.mesh.faces, shapes.radii > 0
+    glyph, face = np.nonzero(
+        standing[:, faces[:, 0]] | standing[:, faces[:, 1]] | standing[:, faces[:, 2]]
+    )
+    data = _coloured(shapes.points(centres, radius), screen_colours(shapes.mesh.vertices))
+    data.GetPointData().SetNormals(_vectors(vtkFloatArray(), shapes.normals))
+    data.SetPolys(_cells(faces[face] + standing.shape[1] * glyph[:, None], int(len(face) > 0), 0))
+    return data
+
+
 def lines(halves: Array, centres: Array, radius: float) -> vtkPolyData:
     """A line through its centre for each non-zero half-line (glyphs, lines, 3)."""
     glyph, line = np.nonzero(halves.any(axis=2))

@@ -1,12 +1,13 @@
 """The whole panel."""
 
+from typing import TYPE_CHECKING
+
 from nsht.panel.dialogs import Dialogs
 from nsht.panel.glyph_section import GlyphSection
 from nsht.panel.inspector_section import InspectorSection
 from nsht.panel.kept_section import KeptSection
 from nsht.panel.live import LiveGlyphs
 from nsht.panel.measure_section import MeasureSection
-from nsht.panel.protocol_section import ProtocolSection
 from nsht.panel.quality_section import QualitySection
 from nsht.panel.region_section import RegionSection
 from nsht.panel.scan_section import ScanSection
@@ -17,6 +18,9 @@ from nsht.panel.tract_section import TractSection
 from nsht.panel.volume_section import VolumeSection
 from nsht.scene import actions
 from nsht.scene.nodes.mrml import nodes_of
+
+if TYPE_CHECKING:
+    from nsht.panel.protocol_section import ProtocolSection
 
 SECTIONS = (
     ScanSection,
@@ -65,6 +69,8 @@ class Panel:
     def _add_protocol(self) -> None:
         """Built when first unfolded, since most visits never need it."""
         if self.protocol is None:
+            from nsht.panel.protocol_section import ProtocolSection
+
             self.protocol = ProtocolSection(self._live, self.dialogs)
             self.ui.protocolSection.layout().addWidget(self.protocol.widget)
 

@@ -44,9 +44,10 @@ def mesh_frequency(display: Display, kind: str, count: int, pixels_apart: float)
     """The finest mesh that the screen can show and the budget allows."""
     # An edge of the mesh spans about 0.6 / frequency of the glyph's width.
     useful = 0.6 * pixels_apart * display.scale / _PIXELS_PER_EDGE[display.detail]
-    useful = max(useful, _SHARP_LOBES if kind == "fod" else 0)
     affordable = np.sqrt(TRIANGLES[display.detail] / (20 * max(count, 1)))
-    return int(np.clip(min(useful + 0.5, affordable), _COARSEST, _FINEST))
+    # Most of a fibre ODF's triangles have collapsed and are not drawn, so it can afford more.
+    coarsest = _SHARP_LOBES if kind == "fod" and display.normalisation == "auto" else _COARSEST
+    return int(np.clip(min(useful + 0.5, affordable), coarsest, _FINEST))
 
 
 def glyph_geometry(
@@ -71,7 +72,7 @@ def glyph_geometry(
     mesh, reference = polydata.geodesic_mesh(frequency), full_size(yardstick.typical, normalisation)
     shapes = glyph_shapes(placed.coefficients(voxels), mesh, normalisation, reference)
     if display.normalisation == "auto" and normalisation == "common":
-        shapes = _on_root_scale(shapes)
+        return polydata.lobes(_on_root_scale(shapes), points, radius)
     return polydata.surfaces(shapes, points, radius)
 
 

@@ -32,6 +32,7 @@ class DataEntry:
         if source is None or (model is None and (deleted or not visible)):
             return visible and not deleted, opacity
         model = model or self._add()
+        model.CreateDefaultDisplayNodes()
         display = model.GetDisplayNode()
         if agreed and agreed[0] is model:
             visible = visible if visible != agreed[1] else bool(display.GetVisibility())
