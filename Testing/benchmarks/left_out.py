@@ -41,8 +41,8 @@ def errors(signal, baseline, report, left_out, tissue):
         basis = spf_matrix(table.bvals, table.directions, radial, lmax)
     bare = signal[tissue] @ basis[1:].T * baseline[tissue][:, None]
     levels = np.r_[0, np.geomspace(0.01, 1000, 400)]
-    floor = np.interp(bare / sigma, levels, mean_magnitude(levels, 1) - levels)
-    expected = np.maximum(bare, 0) + sigma * floor
+    bias = mean_magnitude(levels, 1) - levels
+    expected = np.maximum(bare, 0) + (sigma * np.interp(bare / sigma, levels, bias) if sigma else 0)
     return np.sqrt([np.mean((x - left_out.data[tissue][:, 1:]) ** 2) for x in (expected, bare)])
 
 

@@ -75,6 +75,14 @@ def test_air_shows_real_values_where_tissue_is_far_above_zero():
     assert summarise(noisy(clean, table))["noise"] == "rician"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_real_valued_air_is_not_taken_for_dark_tissue(seed):
+    table = shell(3000, 30)
+    clean = np.pad(fibres(table), [(4, 4), (4, 4), (0, 0), (0, 0)])
+    data = add_noise(clean, SIGMA, np.random.default_rng(seed), coils=0)
+    assert np.mean(Calibration(Scan(data, AFFINE, table)).mask != clean.any(axis=-1)) < 0.01
+
+
 def test_magnitudes_that_interpolation_took_below_zero_keep_their_floor():
     table = shell(3000, 30)
     data = np.pad(noisy(fibres(table), table).data, [(8, 8), (8, 8), (0, 0), (0, 0)])

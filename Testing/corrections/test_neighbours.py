@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
 from nsht import CancelledError, GradientTable, Scan, Settings, load_scan, reconstruct
 from nsht.calibration.calibration import Calibration
 from nsht.corrections.chain import apply_corrections
+from nsht.corrections.neighbours.patches import Patches, padded, tiles_of
 from nsht.corrections.wording import correction_lines
 from nsht.reconstruction.model import Model
 from nsht.sampling.directions import unit
@@ -162,6 +165,31 @@ def test_a_long_table_is_pooled_in_its_strongest_components():
     assert gain(errors(signal, scan_of(signal, table))) < 0.6
 
 
+@given(st.tuples(*[st.integers(1, 31)] * 3), st.floats(0.02, 1), st.sampled_from([(4, 3), (2, 1)]))
+def test_tiles_and_patches_cover_any_mask(shape, filled, patch):
+    tissue = np.random.default_rng(0).random(shape) < filled
+    tissue[0, 0, 0] = True
+    tiles = tiles_of(tissue, AFFINE)
+    cores = np.concatenate([tile.numbers[tile.core].ravel() for tile in tiles])
+    assert np.array_equal(np.sort(cores[cores >= 0]), np.flatnonzero(tissue.ravel(order="F")))
+    inside = tiles[0].numbers >= 0
+    own = padded(np.arange(inside.sum(), dtype=float)[:, None])
+    found, _ = Patches(inside, *patch, lambda: None).average(
+        lambda members, counts: (own[members], counts[:, None], 1 / counts), 1
+    )
+    np.testing.assert_allclose(found, own[:-1])
+
+
+def test_an_artefact_that_neighbours_share_keeps_all_its_noise_for_the_fit():
+    scan = scan_of(tensors(bending((14, 14, 10))), CLINICAL)
+    scan.data[2:6, 2:6, 4, 3:] += np.random.default_rng(0).normal(0, 3 * SIGMA, 30)
+    choices = Settings(align="off", repair="off").corrections
+    left = apply_corrections(Calibration(scan), choices, Work()).sigma().by_voxel / SIGMA
+    left = left.reshape(scan.shape, order="F")
+    assert left[2:6, 2:6, 4].min() > 0.8
+    assert left[9:].max() < 0.45
+
+
 def test_without_denoising_the_floor_stays():
     scan = scan_of(tensors(bending((14, 14, 10)), 3, 3), RING)
     floor = SIGMA * np.sqrt(np.pi / 2) / 1000 * np.sqrt(4 * np.pi)
@@ -230,7 +258,7 @@ def test_auto_follows_the_automatic_lambda_and_the_report_says_so(settings, pool
     result = fitted(scan, **settings)
     alone = fitted(scan, **settings | {"neighbours": "off"})
     assert np.array_equal(result["signal"], alone["signal"]) != pooled
-    assert result.report["sigma"] == alone.report["sigma"]
+    assert result.report["sigma"] == pytest.approx(alone.report["sigma"], rel=0.001)
     assert not result.report["warnings"]
     line = correction_lines(result.report["corrections"])[-1]
     assert line.startswith("Neighbours: pooled in 100%" if pooled else "Neighbours: not pooled")

@@ -10,7 +10,7 @@ from nsht.arrays import Array
 from nsht.calibration.noise_kind import finite_samples, is_denoised, sigma_before_denoising
 from nsht.calibration.survey import Survey
 from nsht.noise.level import sigma_from_background, sigma_from_repeats, sigma_from_residuals
-from nsht.prior.components import components_of
+from nsht.prior.components import Components, components_of
 from nsht.prior.scale import diffusion_scale
 from nsht.scan.attenuation import read_attenuation
 from nsht.scan.scan import Scan
@@ -62,6 +62,25 @@ def roughness_of(scan: Scan, voxels: Array) -> float:
     return _from_residuals(scan, samples, 0, _scale(scan, voxels))[0] or 0.0
 
 
+def smooth_rows(scan: Scan, voxels: Array) -> Array | None:
+    """Orthonormal rows (components, weighted samples) that hold nearly all of tissue's signal.
+
+    None if that leaves too little over to measure. ``voxels`` are a sample of the tissue.
+    """
+    _, components, strong = _split(scan, _scale(scan, voxels))
+    return np.vstack([components.isotropic, components.anisotropic[:strong]]) if strong else None
+
+
+def _split(scan: Scan, scale: float) -> tuple[Layout, Components, int]:
+    """The prior's components, and how many anisotropic ones to fit; 0 if too few would be left."""
+    shells = scan.gradients.shells
+    layout = Layout(shells, (10,) * len(shells))
+    components = components_of(layout, layout.limits, scale)
+    free = len(layout.volumes) - len(components.isotropic)
+    strong = max(5, min(len(components.variance), round(_FITTED_SHARE * free)))
+    return layout, components, strong if free - strong >= 3 else 0
+
+
 def _scale(scan: Scan, voxels: Array) -> float:
     """The speed of diffusion, roughly: the floor is not yet known."""
     layout = Layout(scan.gradients.shells, (0,) * len(scan.gradients.shells))
@@ -107,12 +126,9 @@ def _from_residuals(
 
     The residual is whatever tissue can hardly produce, so a square scheme has one too.
     """
-    shells = scan.gradients.shells
-    layout = Layout(shells, (10,) * len(shells))
-    components = components_of(layout, layout.limits, scale)
+    layout, components, strong = _split(scan, scale)
     free = len(samples) - len(components.isotropic)
-    strong = max(5, min(len(components.variance), round(_FITTED_SHARE * free)))
-    if free - strong < 3 or not samples.size:
+    if not strong or not samples.size:
         return None, 0.0
     fitted = np.vstack([components.isotropic, components.anisotropic[:strong]])
     # Resampling narrows the noise about its mean, and leaves the mean where it was.

@@ -23,6 +23,8 @@ _SMALLEST_HEAD = 32
 _VOLUMES_READ = 12
 # Air is as bright in weighted volumes as on the baseline; tissue keeps less than this share.
 _DECAYED = 0.75
+# Real-valued air is as often below zero as above, and neither keeps nor loses anything.
+_MOST_NEGATIVE = 0.25
 # No grid round a whole head is fuller than this.
 _FULLEST = 0.85
 
@@ -55,6 +57,7 @@ def survey(scan: Scan) -> Survey:
     bright = baseline > threshold
     # Beside enough fluid white matter looks dark, but unlike air it loses signal.
     dark_decays = np.sum(weighted[~bright]) < _DECAYED * np.sum(baseline[~bright])
+    dark_decays &= np.sum(baseline[~bright] < 0) <= _MOST_NEGATIVE * np.sum(~bright)
     is_patch = bright.mean() > _FULLEST or (dark_decays and sorted(scan.shape)[1] < _SMALLEST_HEAD)
     tissue = voxels[bright][:_MOST_TISSUE]
     typical = float(np.median(baseline[bright][:_MOST_TISSUE])) if len(tissue) else 1.0

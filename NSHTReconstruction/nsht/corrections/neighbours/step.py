@@ -6,11 +6,10 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.calibration.calibration import Calibration
-from nsht.calibration.noise_level import roughness_of
+from nsht.calibration.noise_level import roughness_of, smooth_rows
 from nsht.calibration.sigma import Sigma
 from nsht.corrections.neighbours.patches import Tile, tiles_of
 from nsht.corrections.neighbours.tile import TilePooler
-from nsht.scan.scan import Scan
 from nsht.work import Work
 
 # Fewer voxels than one patch have little to tell each other.
@@ -60,7 +59,7 @@ def pool_neighbours(
     tissue = calibration.automatic_mask | (calibration.baseline > calibration.survey.threshold)
     if np.count_nonzero(tissue) < _FEWEST_VOXELS:
         return calibration, Pooling("too small")
-    pooled = _PooledScan(calibration.scan, sigma, remove_floor and sigma.coils > 0, work)
+    pooled = _PooledScan(calibration, sigma, remove_floor and sigma.coils > 0, work)
     tiles = tiles_of(tissue, calibration.scan.affine)
     share = sum(work.part(*_TILES).map(pooled.add, tiles)) / np.count_nonzero(tissue)
     if share < _LEAST_SHARE:
@@ -75,7 +74,10 @@ def pool_neighbours(
 class _PooledScan:
     """A copy of a scan that is pooled tile by tile, and the sigma left at each voxel number."""
 
-    def __init__(self, scan: Scan, sigma: Sigma, remove_floor: bool, work: Work) -> None:
+    def __init__(
+        self, calibration: Calibration, sigma: Sigma, remove_floor: bool, work: Work
+    ) -> None:
+        scan = calibration.scan
         self._source, self._sigma, self._work = scan, sigma, work
         measured = sigma.source not in ("given", "noise map") and not sigma.already_denoised
         self._pooler = TilePooler(
@@ -83,6 +85,7 @@ class _PooledScan:
             sigma.coils,
             remove_floor,
             scan.noise_kept,
+            smooth=smooth_rows(scan, calibration.survey.tissue),
             measure_sigma=measured,
             measure_spread=not sigma.already_denoised,
         )

@@ -38,6 +38,9 @@ _NOISE_LEFT = 0.85
 # Where it keeps this share, as in large voxels with little noise, only half counts as noise: the
 # fit would otherwise shrink real detail a second time.
 _DETAILED = 0.3
+# A voxel that is still this many sigmas rough has an artefact that its neighbours share, or else
+# so much detail that noise hardly matters. Either way the fit is told of all its noise.
+_ROUGH = 2.2
 
 
 class PooledTile(NamedTuple):
@@ -65,6 +68,7 @@ class TilePooler:
         coils: 1 for Rician noise, more for a sum of squares, 0 for noise with no floor.
         remove_floor: Whether the floor falls with the noise, or stays where it is.
         noise_kept: The noise's spread over the sigma of its floor; below 1 after resampling.
+        smooth: Orthonormal rows (components, weighted samples) that hold tissue's signal.
         measure_sigma: Whether each place's sigma is measured, or taken as given.
         measure_spread: Whether a patch's weak components still show its noise.
     """
@@ -73,6 +77,7 @@ class TilePooler:
     coils: int
     remove_floor: bool
     noise_kept: float
+    smooth: Array | None
     measure_sigma: bool
     measure_spread: bool
 
@@ -117,7 +122,8 @@ class TilePooler:
         pooled = self._rounded(latent.astype("f4") @ basis.T, let_through * variance * counted)
         partly = np.flatnonzero(trust < 1)
         pooled[partly] += (1 - trust[partly, None]) * (samples[partly] - pooled[partly])
-        left = np.sqrt(np.minimum(_NOISE_LEFT * first.kept * counted, 1))
+        left = np.sqrt(_NOISE_LEFT * first.kept * counted)
+        left = np.minimum(np.maximum(left, self._roughness(pooled) / (_ROUGH * sigma) ** 2), 1)
         floor = (1 - trust) * sigma
         return PooledTile(pooled, trust, floor + trust * sigma * left, floor)
 
@@ -143,6 +149,14 @@ class TilePooler:
         chance = (_SIGNIFICANCE * noise) ** 2
         anisotropy *= (chance / (energy**2 + chance + 1e-30)).astype("f4")[:, None]
         return np.subtract(signal, anisotropy, out=anisotropy)
+
+    def _roughness(self, signal: Array) -> Array:
+        """The variance (voxels,) of what tissue can hardly produce."""
+        if self.smooth is None:
+            return np.zeros(len(signal))
+        weighted, rows = signal[:, len(self.table.baselines) :], self.smooth.astype("f4")
+        rough = weighted - weighted @ rows.T @ rows
+        return np.einsum("vs,vs->v", rough, rough) / (rows.shape[1] - len(rows))
 
     @property
     def _measures_noise(self) -> bool:
