@@ -36,6 +36,7 @@ bench: .venv/test
 	$(BIN)/python Testing/benchmarks/peers.py
 	$(BIN)/python Testing/benchmarks/pipeline.py
 	$(BIN)/python Testing/benchmarks/scaling.py
+	$(BIN)/python Testing/benchmarks/tracts.py
 	$(BIN)/python Testing/benchmarks/glyphs.py
 	$(BIN)/python Testing/benchmarks/freezes.py
 

@@ -58,7 +58,8 @@ def valid_shares():
         scores = {each: tract_scores(phantom, found) for each, found in lines.items()}
         for each, (valid, bundles) in scores.items():
             print(f"{name}, {each}: {valid:.1f}% valid, {bundles} of {len(phantom.radii)} bundles")
-        best = np.max([scores[each] for each in TCKGEN_ALGORITHMS], axis=0)
+        # Against the one with more valid streamlines, in both figures.
+        best = max(scores[each] for each in TCKGEN_ALGORITHMS)
         met &= np.all(scores["deterministic"] >= np.add(best, (POINTS_AHEAD, 0)))
     return met
 

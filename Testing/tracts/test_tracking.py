@@ -54,6 +54,14 @@ def test_fitting_on_demand_gives_the_tracts_of_the_result():
     np.testing.assert_allclose(stored[0], alone[0], atol=0.01)
 
 
+@pytest.mark.parametrize("lmax", [2, 4])
+def test_a_low_band_limit_needs_no_other_cutoff(lmax):
+    scan = nsht.simulate(nsht.design_protocol(1000, lmax=6).gradients, shape=(20, 20, 6))
+    result = nsht.reconstruct(scan, nsht.Settings(lmax=lmax, align="off", outputs=("fod", "fa")))
+    visited = nsht.track(result, count=500).visited(scan.shape, scan.affine)
+    assert visited[result["fa"] > 0.3].mean() > 0.9
+
+
 def test_regions_choose_between_crossing_bundles(ring_and_bar):
     def share_along_bar(**regions):
         tracts = nsht.track(ring_and_bar, count=200, **regions)
@@ -141,12 +149,12 @@ def test_a_region_contains_the_points_drawn_from_it(seed):
 
 
 def test_a_tight_circle_is_followed_and_comes_to_an_end():
-    r, a, _ = np.indices((12, 12, 5)) - 5.5
-    peaks = np.zeros((12, 12, 5, 9))
+    r, a, _ = np.indices((18, 18, 5)) - 8.5
+    peaks = np.zeros((18, 18, 5, 9))
     peaks[..., 0], peaks[..., 1] = -a / np.hypot(r, a), r / np.hypot(r, a)
     result = nsht.Reconstruction({"fod_peaks": peaks}, np.eye(4), {})
-    for line in nsht.track(result, seed=Region.point((8.5, 5.5, 2), 0.2), count=10):
+    for line in nsht.track(result, seed=Region.point((13.5, 8.5, 2), 0.2), count=10):
         assert len(line) > 80
         # Half a turn each way from the seed. The preference for going straight widens it a little.
-        u_turns = line[len(line) // 2 - 19 :][:39]
-        assert np.ptp(np.hypot(*(u_turns[:, :2] - 5.5).T)) < 0.5
+        u_turns = line[len(line) // 2 - 31 :][:63]
+        assert np.ptp(np.hypot(*(u_turns[:, :2] - 8.5).T)) < 0.25

@@ -11,8 +11,8 @@ ALGORITHMS = ("deterministic", "probabilistic")
 # Enough to fill a bundle, and a brain.
 SEEDED_COUNT, WHOLE_BRAIN_COUNT = 2_000, 50_000
 MOST_STREAMLINES = 100_000_000
-# In brains at b=1000 and 2000 the largest peak is about this high where FA is 0.11.
-GREY_MATTER_HEIGHT = 0.3
+# In brains at b=1000 and 2000 the largest peak is about this high where FA is 0.11 to 0.14.
+GREY_MATTER_HEIGHT = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.messages import counted
+from nsht.messages import Message, Remedy, counted
 from nsht.tracts.regions import Region
 from nsht.tracts.rules import SEEDED_COUNT, WHOLE_BRAIN_COUNT, Rules
 from nsht.tracts.streamlines import Tracts
@@ -115,16 +115,22 @@ def _batch_size(needed: float) -> int:
     return int(np.clip(_SPARE * needed, _SMALLEST_BATCH, _LARGEST_BATCH))
 
 
-def _shortfall(tally: Array, count: int, shortest: float) -> str:
+def _shortfall(tally: Array, count: int, shortest: float) -> Message:
     """Blames the condition that let the smallest share through."""
     causes = (
-        "seeds have no fibre to follow. Put the seed region in this scan's white matter",
-        f"streamlines end within {shortest:.3g} mm. Seed in deeper white matter",
-        "streamlines miss a region to include. Move or enlarge the regions",
-        "streamlines touch a region to exclude. Move or shrink that region",
+        "seeds have no fibre to follow. Put the seed region in this scan's white matter.",
+        Message(
+            f"streamlines end within {shortest:.3g} mm. Seed in deeper white matter, or ",
+            Remedy("min_length"),
+            " to keep shorter ones.",
+        ),
+        "streamlines miss a region to include. Move or enlarge the regions.",
+        "streamlines touch a region to exclude. Move or shrink that region.",
     )
     cause = causes[np.argmin(np.where(tally[:-1], tally[1:] / np.maximum(tally[:-1], 1), 1))]
     if not tally[-1]:
-        raise NoTractsError(f"No streamline was found from {tally[0]:,} seeds: most {cause}.")
+        raise NoTractsError(f"No streamline was found from {tally[0]:,} seeds: most ", cause)
     found = counted(int(tally[-1]), "streamline")
-    return f"The search ended with {found} of {count:,} from {tally[0]:,} seeds: most {cause}."
+    return Message(
+        f"The search ended with {found} of {count:,} from {tally[0]:,} seeds: most ", cause
+    )

@@ -1,7 +1,7 @@
 """From seed points to streamlines, all of them advancing together.
 
 Each step takes the direction that the field has half a step ahead. That is the midpoint rule, with
-the last heading for its first stage, so it follows a bend to second order at one look-up a step.
+the last heading for its first stage, so it needs one look-up a step.
 
 Basser, Pajevic, Pierpaoli, Duda and Aldroubi (2000), "In vivo fiber tractography using DT-MRI
 data", Magnetic Resonance in Medicine 44:625-632. Tournier, Calamante and Connelly (2012), "MRtrix:
@@ -40,7 +40,10 @@ _PULL = 0.5
 _OWN_SHARE = 1 / 3
 # A diffusion ODF's rise above its mean, times this, reaches the usual cutoff at an FA of about 0.18
 # in a brain at b=1000.
-_FIBRE_HEIGHT_PER_RISE = 15.0
+_FIBRE_HEIGHT_PER_RISE = 10.0
+# Heights are taken as they would be at L=8. In a brain they grow as this power of the number of
+# coefficients.
+_USUAL_COEFFICIENTS, _GROWTH = 45, 0.8
 
 
 class Tracer:
@@ -178,7 +181,8 @@ class Tracer:
                 "Probabilistic tracking needs the fibre ODF, and this result has only its peaks. "
                 "Reconstruct again with fod among the outputs."
             )
-        return np.nan_to_num(self.field.afresh(voxels), posinf=0, neginf=0).astype(np.float32)
+        series = np.nan_to_num(self.field.afresh(voxels), posinf=0, neginf=0).astype(np.float32)
+        return series * max(_USUAL_COEFFICIENTS / series.shape[1], 1) ** _GROWTH
 
     def _find_peaks(self, voxels: Array) -> Array:
         if self.field.afresh is None:
@@ -194,6 +198,7 @@ def _as_fibres(field: OdfField) -> OdfField:
     def rise(voxels: Array) -> Array:
         series = _FIBRE_HEIGHT_PER_RISE * odf(voxels)
         series[:, 0] = 0
-        return series
+        # Its height does not depend on L, so it must not be raised for a low one.
+        return np.pad(series, ((0, 0), (0, max(_USUAL_COEFFICIENTS - series.shape[1], 0))))
 
     return OdfField("fod", field.affine, field.mask, rise, field.report)
