@@ -71,6 +71,13 @@ def measure(panel, live, path, folder):
         "Open": ui.openFile.click,
         "Place box": ui.placeBox.click,
         "Fibre ODF": lambda: state.change_display(kind="fod"),
+        "Colour FA": ui.colourFa.click,
+        "Show tracts": ui.showTracts.click,
+        "5,000 tracts": lambda: ui.tractCount.setValue(5000),
+        "Keep": ui.keepTracts.click,
+        "Segment": ui.makeSegment.click,
+        "Measure": ui.measure.click,
+        "Hide tracts": lambda: (ui.showTracts.click(), ui.showKept.click()),
         "Whole slice": lambda: state.change_display(region="slice"),
         "Zoom out": ui.zoomToRegion.click,
         "Peak lines": lambda: state.change_display(style="peaks"),
@@ -89,6 +96,7 @@ def measure(panel, live, path, folder):
         seconds, hold = timed(live, step)
         holds.append(hold)
         print(f"{name:20}{seconds:7.1f} s{hold:13.2f} s", flush=True)
+    assert live.state.scene.GetFirstNodeByClass("vtkMRMLTableNode"), "Nothing was measured"
     assert state.node("coefficients"), "The exported result did not open"
     met = max(holds) <= LONGEST_HOLD
     print(f"Target, no hold over {LONGEST_HOLD} s: {'met' if met else 'MISSED'}", flush=True)

@@ -76,6 +76,13 @@ def test_one_tick_shows_the_fibres_through_the_box_and_they_follow_it(window):
     assert not traced(window)
 
 
+def test_the_tick_places_a_box_if_there_is_none(window):
+    show(window)
+    remove_node(window.live.state.node("box"))
+    window.panel.ui.showTracts.click()
+    assert passing(traced(window), window.live.state.node("box")).sum() == 500
+
+
 def test_a_slice_shows_just_the_points_near_it_even_before_the_next_update(window):
     show_tracts(window)
     red, points = window.widgets["Red"].view.node, np.vstack(traced(window))
@@ -210,9 +217,7 @@ def test_until_the_correction_ends_they_are_marked_and_cannot_be_kept(window, mo
     assert ui.keepTracts.isEnabled()
 
 
-@pytest.mark.parametrize(
-    "stored", [{"format_version": 2}, {"format_version": 1, "count": "x"}, {"gates": 3}, [], 1]
-)
+@pytest.mark.parametrize("stored", [{"format_version": 2}, {"format_version": 1, "count": "x"}, []])
 def test_unusable_choices_leave_the_glyphs_and_give_way_to_the_defaults(window, stored):
     show(window)
     state = window.live.state

@@ -40,7 +40,7 @@ class MeasureSection(Section):
         items = [(node.GetID(), node.GetName()) for node in self._measurable()]
         if items != self._listed:
             self._listed, current = items, chosen(ui.measured)
-            fill(ui.measured, [(_ALL, _("Box, segments and kept tracts")), *items])
+            fill(ui.measured, [(_ALL, _("All regions")), *items])
             select(ui.measured, current if current in dict(items) else _ALL)
         waiting = viewer.fitting.provisional or viewer.fitting.outdated
         idle = self.live.tasks.shown(_TOPIC) is None
@@ -48,7 +48,7 @@ class MeasureSection(Section):
         ui.exportTable.setEnabled(table is not None)
         if not self.is_news(table, table and table.GetName(), viewer.fitting.provisional):
             return
-        text = _("'{name}', with diffusivities in 10⁻³ mm²/s:")
+        text = _("'{name}', with diffusivities in 10⁻³\u00a0mm²/s:")
         text = text.format(name=table.GetName()) if table else ""
         correcting = _("Measuring waits until the scan is corrected.")
         show_text(ui.measureStatus, correcting if viewer.fitting.provisional else text)

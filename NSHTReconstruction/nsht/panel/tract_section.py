@@ -10,6 +10,7 @@ from nsht.panel.live import LiveGlyphs, idle_timer, retire
 from nsht.panel.section import Section, add_form, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.reconstruction.outputs import OUTPUTS
+from nsht.scene import actions
 from nsht.scene.drawing import framing
 from nsht.scene.tracts.backdrop import ColourFa
 from nsht.scene.tracts.choices import COLOURINGS, MOST_SHOWN, change_choices, choices_in, gates_in
@@ -81,6 +82,9 @@ class TractSection(Section):
     def _switch(self) -> None:
         change_choices(self.state, visible=self.ui.showTracts.isChecked())
         if self.ui.showTracts.isChecked() and (source := self.state.source):
+            by_box = self.state.choices.display.region == "box"
+            if by_box and choices_in(self.state).seed == "region" and not self.state.node("box"):
+                actions.place_box(self.state)
             # Tracts run far beyond the box that the camera was fitted to.
             framing.see_whole(self.scene, source)
             self._scroll.start()

@@ -52,10 +52,9 @@ def zoom_to(scene: vtkMRMLScene, corners: Array, margin: float = 1.3) -> None:
 
 def see_whole(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode) -> None:
     """Fit the 3D views round a head that fills a volume, and leave the slices as they are."""
-    bounds = np.zeros(6)
-    volume.GetRASBounds(bounds)
-    low, high = bounds.reshape(3, 2).T
-    _aim_cameras(scene, (low + high) / 2, 0.4 * (high - low).max())
+    affine, shape = to_world(volume) @ affine_of(volume), voxels_of(volume).shape[:3]
+    sides = np.linalg.norm(affine[:3, :3], axis=0) * shape
+    _aim_cameras(scene, grid_corners(affine, shape).mean(axis=0), 0.42 * sides.max())
 
 
 def _aim_cameras(scene: vtkMRMLScene, centre: Array, radius: float) -> None:

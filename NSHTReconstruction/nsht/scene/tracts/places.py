@@ -110,7 +110,9 @@ def use_point(state: SceneState) -> None:
         display = point.GetDisplayNode()
         display.SetSelectedColor(1.0, 0.85, 0.3)
         display.SetPointLabelsVisibility(False)
-        display.SetGlyphScale(4.0)
+        # A ring, since the tracts cover the point itself.
+        display.SetGlyphType(display.Circle2D)
+        display.SetGlyphScale(8.0)
         deselect(point)
         state.set_node("point", point)
     point.RemoveAllControlPoints()

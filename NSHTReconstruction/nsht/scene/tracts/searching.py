@@ -127,8 +127,8 @@ class Search:
             )
             task = self._full[1]
             self.busy = not task.wait()
-            return answer if self.busy or task.cancelled else task.result()
-        if fit_ahead and answer.tracts and not self._fitting:
+            answer = answer if self.busy or task.cancelled else task.result()
+        if fit_ahead and answer.final and answer.tracts and not self._fitting:
             tracer, rules = question.origin.tracer, question.rules
             label = "Fitting the rest of the brain"
             self._fitting = (

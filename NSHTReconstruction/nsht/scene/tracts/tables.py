@@ -1,6 +1,7 @@
 """Each map's mean, spread and volume in boxes, segments and kept tracts, as a table node."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import vtk
@@ -15,6 +16,7 @@ from nsht.scene.nodes.mrml import nodes_of, unused_name
 from nsht.scene.nodes.owners import file_with, related
 from nsht.scene.nodes.results import name_of_result
 from nsht.scene.nodes.volumes import read_note, write_note
+from nsht.scene.regions.kinds import Box
 from nsht.scene.tracts.kept import tracts_of
 from nsht.scene.tracts.origins import Origin
 from nsht.scene.tracts.places import Place, name_of, place_of, region_of
@@ -39,12 +41,16 @@ def measuring(
     if not (names := [name for name in MEASURED if name in origin.maps]):
         raise NSHTError("This result has no map to measure. Choose its scan instead.")
     shape, affine = origin.mask.shape, origin.affine
+    voxel = np.linalg.norm((placement @ affine)[:3, :3], axis=0).max()
 
     def voxels(place: Place | Tracts | None) -> Array:
         if place is None:
             return np.zeros(shape, bool)
         if isinstance(place, Tracts):
             return placed(place, np.linalg.inv(placement)).visited(shape, affine)
+        if isinstance(place, Box):
+            # As for glyphs, a flat box is a voxel thick.
+            place = replace(place, size=np.maximum(place.size, voxel))
         return region_of(place, placement).visited(shape, affine)
 
     def measure(region: tuple[str, Place | Tracts | None]) -> list[Measurement]:
