@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest/bin
 MATHEMATICS := $(addprefix Testing/,bases/test_harmonics.py bases/test_polar_fourier.py \
-	sampling/test_rings.py transforms noise odf simulation reconstruction/test_reconstruct.py)
+	sampling/test_rings.py transforms noise odf simulation reconstruction/test_reconstruct.py \
+	tracts/test_tracking.py)
 
 .PHONY: demo test lint test-newest test-oldest test-slicer bench
 
