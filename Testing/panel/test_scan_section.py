@@ -13,7 +13,7 @@ need_slicer_core()
 
 from dipy.data import get_fnames
 
-from gui_scans import drawn, fibre_scan, read_with_slicer
+from gui_scans import captions, drawn, fibre_scan, read_with_slicer
 from nsht.calibration.calibration import Calibration
 from nsht.corrections.chain import apply_corrections
 from nsht.formats.load_scan import load_scan
@@ -81,6 +81,9 @@ def test_one_click_corrects_a_copy_of_a_wrong_table(window, user, scans):
     open_file(window, user, path)
     original = ui.scanSelector.currentNode()
     assert "press 'Correct the table'" in ui.warnings.text()
+    ui.placeBox.click()
+    window.live.settle()
+    assert "table looks wrong" in captions(window)["Red"]
     ui.fixTable.click()
     window.live.settle()
     expected = load_scan(path, fix_table="flip-x").gradients.directions

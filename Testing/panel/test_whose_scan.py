@@ -162,17 +162,17 @@ def test_any_volume_of_a_result_can_be_deleted_and_the_rest_exported(window, use
 
 def test_two_files_called_dwi_are_told_apart(window, user, tmp_path):
     window.live.state.change(settings=PLAIN)
-    for patient in ("smith", "jones"):
+    for patient in ("sub-01", "sub-02"):
         (tmp_path / patient / "mri").mkdir(parents=True)
         save_scan(fibre_scan(), path := tmp_path / patient / "mri/dwi.nii.gz")
         user.will_answer(path)
         window.panel.ui.openFile.click()
         window.live.settle()
         reconstruct(window)
-    for patient in ("smith", "jones"):
+    for patient in ("sub-01", "sub-02"):
         gfa = window.scene.GetFirstNodeByName(f"dwi ({patient}) GFA")
         assert owner_of(gfa).GetName() == f"dwi ({patient})"
-    assert window.panel.ui.scanSelector.currentText() == "dwi (jones)"
+    assert window.panel.ui.scanSelector.currentText() == "dwi (sub-02)"
 
 
 def test_a_slice_never_shows_another_slices_glyphs(window):

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLVolumeNode
 
-from nsht.scene.drawing.captions import caption_of, withheld_caption
+from nsht.scene.drawing.captions import caption_of, doubt_about, withheld_caption
 from nsht.scene.drawing.lettering import Caption
 from nsht.scene.drawing.overlays import Overlay, SliceOverlay, View
 from nsht.scene.drawing.painter import Painter
@@ -166,8 +166,7 @@ class Viewer:
         outdated = groups is None or self.fitting.outdated
         overlay.glyphs.set_outdated(outdated)
         self.tracts.draw(overlay)
-        waiting = "Not corrected yet: some may be false" if self.fitting.provisional else ""
-        waiting = "Updating..." if outdated else waiting
+        waiting = "Updating..." if outdated else doubt_about(self.fitting, source)
         caption = caption_of(
             node, source, self.placed, waiting, self.state.choices.display.colour_key
         )

@@ -8,6 +8,7 @@ from nsht.reconstruction.summary import METHOD_NAMES
 from nsht.scene.drawing.lettering import Caption
 from nsht.scene.drawing.painter import placed_in
 from nsht.scene.drawing.twin_views import TWINS
+from nsht.scene.jobs.live_fit import LiveFit
 from nsht.scene.nodes.owners import owner_of, related
 from nsht.scene.nodes.placed_field import PlacedField
 from nsht.scene.nodes.slices import anatomy_in
@@ -31,6 +32,13 @@ def caption_of(
     if len(placed) > 1:
         lines.append(f"{2 if view.GetLayoutName() in TWINS else 1}. {_setting(report)}")
     return Caption("\n".join([*lines, waiting]).rstrip(), bool(waiting), colour_key)
+
+
+def doubt_about(fitting: LiveFit, source: vtkMRMLVolumeNode) -> str:
+    """Why the fibres of a scan may mislead. The panel says so too, but may be out of sight."""
+    if source is owner_of(source) and fitting.summary and fitting.summary["table_fix"]:
+        return "The gradient table looks wrong: these may be mirrored"
+    return "Not corrected yet: some may be false" if fitting.provisional else ""
 
 
 def withheld_caption(source: vtkMRMLVolumeNode, strangers: list[vtkMRMLVolumeNode]) -> Caption:
