@@ -75,6 +75,10 @@ def test_an_artefact_gets_no_more_fibres_than_its_signal_allows():
     assert mass == pytest.approx(samples.mean() / full, rel=0.01)
 
 
+def test_too_dark_a_baseline_does_not_make_the_largest_fibres_without_limit():
+    assert DECONVOLVER(15 * fibres(0)[1], level(0.3))[0].max() * SQRT_4PI < 2.6
+
+
 @pytest.mark.parametrize("angle", [0, 30, 45, 70, 90])
 def test_the_response_is_one_fibres_even_when_all_fibres_cross(angle):
     _, samples = fibres(angle, axial=1.3e-3, radial=0.4e-3)

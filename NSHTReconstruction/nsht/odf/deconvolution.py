@@ -44,6 +44,8 @@ _RELAXATION = 1.8
 ITERATIONS = 36
 # The factor on the highest degree. Cut off sharply, a fibre's series would ring by 14% of its peak.
 _TAPER = 0.45
+# In voxels full of the response's fibres. Real heads stay under 2; more means too dark a baseline.
+_MOST_FIBRES = 2.5
 # Of the strongest combination of samples. Weaker ones hold no fibres, and only cost time.
 _WEAKEST_COMPONENT = 1e-3
 # The solver's arrays then stay in the processor's cache.
@@ -112,8 +114,8 @@ class Deconvolver:
         size = np.sum(fit * data, axis=0) / np.maximum(np.sum(fit * fit, axis=0), 1e-12)
         # Fibres cannot give more signal than the voxel has, however an artefact varies.
         signal = series[0] * (SQRT_4PI * self._mean_signal)
-        most = samples.mean(axis=0) / np.maximum(signal, 1e-12)
-        return series * np.maximum(np.minimum(size, most), 0)
+        most = np.minimum(samples.mean(axis=0), _MOST_FIBRES * self._mean_signal)
+        return series * np.maximum(np.minimum(size, most / np.maximum(signal, 1e-12)), 0)
 
     def _solve(self, data: Array, threshold: Array) -> Array:
         """x (axes, voxels). The state u holds x where it is positive, and the multiplier elsewhere.
