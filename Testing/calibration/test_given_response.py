@@ -33,7 +33,7 @@ def used(path, content, **settings):
         TEXT,
         TEXT.partition("\n")[2],
         TEXT.replace("\n", "\r\n").replace("0 ", "0\t").encode("utf-8-sig"),
-        TEXT.encode("utf-16"),
+        TEXT.replace("\n", "\r").encode("utf-16"),
         "# Shells: 5,300,995,2510\n200 0 0\n160 -20 1\n100,-40,8\n\n44 -30 12 # outer",
     ],
 )

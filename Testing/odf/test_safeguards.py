@@ -97,12 +97,12 @@ def test_the_response_ignores_edges_that_moved():
     assert response_error(noisy(edges, 0.02)) < 0.01
 
 
-def test_an_artefact_of_degree_two_does_not_split_a_blunt_fibre():
-    """5%; 49% at the threshold that serves sharp fibres."""
+def test_an_eddy_current_does_not_split_a_blunt_fibre():
+    """0.5%; 20% at the threshold that serves sharp fibres."""
     _, clean = fibres(CLINICAL, 600, axial=1.3e-3, radial=1e-3)
-    _, artefact = fibres(CLINICAL, 600, seed=1, axial=0.2e-3, radial=0)
+    artefact = 1 + CLINICAL.directions @ np.random.default_rng(0).normal(0, 0.05, (3, 600))
     fod = fitted("fod", CLINICAL, noisy(clean * artefact, 0.01), noisy(clean, 0.01, 1), sigma=0.01)
-    assert np.mean(scored_peaks(fod.T)[:, 1].any(axis=1)) < 0.08
+    assert np.mean(scored_peaks(fod.T)[:, 1].any(axis=1)) < 0.02
 
 
 def test_the_response_ignores_faint_tissue_beside_a_few_fibres():

@@ -151,7 +151,7 @@ def _read(path: Path) -> str:
     with open(path, "rb") as file:
         data = file.read(_LARGEST_FILE)
     wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace").replace("\r", "\n")
 
 
 def _numbers(line: str) -> list[float]:

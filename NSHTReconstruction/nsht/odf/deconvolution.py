@@ -20,6 +20,7 @@ import numpy as np
 
 from nsht.arrays import Array, at_least
 from nsht.bases.harmonics import SQRT_4PI, convolution_gains, sh_count, sh_degrees, sh_matrix
+from nsht.odf.response import tensor_share
 from nsht.sampling.sphere import spiral
 from nsht.transforms.layout import Layout
 
@@ -29,11 +30,12 @@ from nsht.transforms.layout import Layout
 # t in noise levels, for noise that is these shares of the voxel's anisotropy. The fainter a voxel,
 # the likelier that a second fibre in it is noise.
 _NOISE_SHARES, _THRESHOLD_SIGMAS = (0.0, 0.15), (0.55, 1.5)
-# Where a fibre's degree 4 is under this share of its degree 2, nothing confirms a crossing, and any
-# artefact of degree 2 would pass for one. t then grows with the shortfall's fourth power, up to a
-# share of the anisotropy that an even crossing at right angles still survives. These two were
-# chosen on the Fibercup phantom at b=650, so as to leave adult brain at b=600 as it was.
-_CONFIRMING_SHARPNESS, _MOST_CAUTIOUS_THRESHOLD = 0.11, 0.3
+# As a fibre's degree 4 falls through these shares of its degree 2, nothing confirms a crossing any
+# more, and any artefact of degree 2 would pass for one. What a voxel has above degree 2 then shows
+# how large its artefacts are, and t rises with it, up to a share of the anisotropy that an even
+# crossing at right angles survives. Chosen on the Fibercup phantom at b=650, so as to leave adult
+# brain at b=600 as it was.
+_BLUNT, _CAUTIONS, _MOST_CAUTIOUS_THRESHOLD = (0.07, 0.11), (0.7, 0), 0.3
 # Of the anisotropy. ADMM's penalty is in proportion to t, and must not vanish without noise.
 _LEAST_THRESHOLD = 0.002
 # At L=8 the axes are 9 degrees apart; twice as many gain under 0.05 degrees.
@@ -76,8 +78,9 @@ class Deconvolver:
         kept = strengths >= _WEAKEST_COMPONENT * strengths[0]
         taper = _TAPER ** (degrees * (degrees + 1) / (lmax * (lmax + 1)))
         powers = np.linalg.norm(response, axis=0)
-        sharpness = powers[2] / powers[1] if lmax > 2 and powers[2] else _CONFIRMING_SHARPNESS
-        self._caution = max(_CONFIRMING_SHARPNESS / sharpness, 1) ** 4
+        sharpness = powers[2] / powers[1] if lmax > 2 and powers[2] else 1
+        self._caution = float(np.interp(sharpness, _BLUNT, _CAUTIONS))
+        self._layout = layout
         self._from_samples = left[:, kept].T.astype(np.float32)
         self._strengths = strengths[kept, None].astype(np.float32)
         self._from_axes = right[kept].astype(np.float32)
@@ -105,8 +108,11 @@ class Deconvolver:
         length = np.maximum(np.linalg.norm(data, axis=0), 1e-12)
         share = noise / length
         threshold = share * np.interp(share, _NOISE_SHARES, _THRESHOLD_SIGMAS)
-        cautious = np.clip(self._caution * threshold, _LEAST_THRESHOLD, _MOST_CAUTIOUS_THRESHOLD)
-        threshold = np.maximum(threshold, cautious)
+        if self._caution:
+            unexplained = np.sqrt(np.maximum(1 - tensor_share(self._layout, samples), 0))
+            cautious = np.minimum(self._caution * unexplained, _MOST_CAUTIOUS_THRESHOLD)
+            threshold = np.maximum(threshold, cautious)
+        threshold = np.maximum(threshold, _LEAST_THRESHOLD)
         amounts = self._solve(data / length, threshold.astype(np.float32))
         # The threshold shrinks every fibre, so their common size is fitted again without it.
         fit = self._strengths * (self._from_axes @ amounts)
