@@ -14,6 +14,7 @@ from nsht.calibration.learning import Visibility, learn_prior, learn_response, l
 from nsht.calibration.mask import brain_mask
 from nsht.calibration.noise_kind import has_negatives, is_real_valued
 from nsht.calibration.noise_level import NoiseLevel, estimate_noise
+from nsht.calibration.order_check import order_doubts
 from nsht.calibration.plan import Plan, make_plan
 from nsht.calibration.sigma import ASSUMED_SNR, NoiseChoices, Sigma
 from nsht.calibration.survey import Survey, survey
@@ -89,7 +90,10 @@ class Calibration:
     def doubts(self) -> list[str]:
         """Warnings that the voxels are not what the table says, so that fibres would be false."""
         fix = [self.table_fix.message] if self.table_fix else []
-        return encoding_doubts(self.scan, self.survey) or fix
+        evidence = self.scan, self.survey
+        found = encoding_doubts(*evidence) or order_doubts(*evidence) + fix
+        # A scan from ``correct`` already carries them.
+        return [doubt for doubt in found if doubt not in self.scan.warnings]
 
     def plan(
         self,

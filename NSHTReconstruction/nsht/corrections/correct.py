@@ -43,9 +43,9 @@ def correct(
 
     Returns:
         The corrected scan on the same grid, without trace images and volumes that were left out,
-        and with each gradient turned as the head was; its ``warnings`` include the corrections'.
-        And the record, as a report has it under "corrections", whose "kept" lists the original
-        number of each volume that remains.
+        and with each gradient turned as the head was; its ``warnings`` include the corrections',
+        and any doubt about the table. And the record, as a report has it under "corrections", whose
+        "kept" lists the original number of each volume that remains.
     """
     for name, switch in (("align", align), ("repair", repair), ("neighbours", neighbours)):
         if switch not in (True, False):
@@ -59,6 +59,8 @@ def correct(
     with working(threads, progress, cancel) as work:
         given = Calibration(scan)
         corrected = apply_corrections(given, choices, work)
+    # Before volumes are moved in place.
+    doubts = corrected.doubts
     record, table = dict(corrected.corrections or {}), corrected.scan.gradients
     kept = np.sort(np.concatenate([table.baselines, *(shell.volumes for shell in table.shells)]))
     data, played = corrected.scan.data, None if table.played is None else table.played[kept]
@@ -66,7 +68,7 @@ def correct(
         corrected.scan,
         data=_only(data, kept, in_place=data is not given.scan.data),
         gradients=GradientTable(table.bvals[kept], table.directions[kept], played=played),
-        warnings=(*scan.warnings, *record.pop("warnings")),
+        warnings=(*scan.warnings, *record.pop("warnings"), *doubts),
     )
     return result, record | {"kept": kept.tolist()}
 
