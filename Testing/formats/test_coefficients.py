@@ -34,5 +34,5 @@ def test_a_lobe_fitted_by_dipy_points_the_same_way_in_the_world(small, basis):
 
 
 def test_a_scan_is_not_a_series(small):
-    with pytest.raises(NSHTError, match="13 values a voxel"):
+    with pytest.raises(NSHTError, match="reconstruct it first"):
         load_coefficients(small.path)

@@ -45,6 +45,8 @@ coils_option = click.option(
 exclude_option = click.option(
     "--exclude-volumes",
     type=CommaList(int),
+    multiple=True,
+    callback=lambda context, option, lists: sum(lists, ()),
     metavar="N[,N...]",
     help="Do not use these volumes, counted from 0.",
 )

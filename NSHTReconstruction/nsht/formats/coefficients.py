@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nsht.arrays import Array
 from nsht.bases.conventions import basis_change, fsl_frame, voxel_frame
 from nsht.bases.harmonics import lmax_of, sh_rotation
 from nsht.errors import NSHTError
@@ -17,6 +18,8 @@ BASES = {
 }
 FRAMES = ("world", "bvec", "voxel")
 _HIGHEST_LMAX = 30
+# A volume's sum over that of its absolute values: 1 for magnitudes, and near 0 for noise.
+_LEAST_BALANCE = 0.1
 
 
 def load_coefficients(path: PathLike, basis: str = "mrtrix3", *, frame: str | None = None) -> Image:
@@ -33,12 +36,12 @@ def load_coefficients(path: PathLike, basis: str = "mrtrix3", *, frame: str | No
     data, affine = read_image(path)
     if data.ndim != 4:
         raise NSHTError(f"{path} is a single volume, not a series of SH coefficients.")
-    lmax = lmax_of(data.shape[3])
-    if lmax and data[..., 1:].any() and not (data[..., 1:] < 0).any():
+    if _all_bright(data):
         raise NSHTError(
-            f"{path} has no negative value, so it is not a series of SH coefficients. If it is a "
-            "diffusion scan, reconstruct it first."
+            f"Every volume of {path} is mostly positive, so it is not a series of SH coefficients. "
+            "If it is a diffusion scan, reconstruct it first."
         )
+    lmax = lmax_of(data.shape[3])
     if lmax > _HIGHEST_LMAX:
         raise NSHTError(f"{path} has L={lmax}; the limit is {_HIGHEST_LMAX}. Truncate the series.")
     matrix = basis_change("mrtrix3" if basis == "tournier07" else basis, lmax)
@@ -50,3 +53,16 @@ def load_coefficients(path: PathLike, basis: str = "mrtrix3", *, frame: str | No
         if (basis, frame) != ("mrtrix3", "world"):
             plane[:] = plane @ matrix.T
     return Image(data, affine)
+
+
+def _all_bright(data: Array) -> bool:
+    """Whether it is a scan. One may have negative samples, from noise or from resampling.
+
+    Higher coefficients take either sign, and one bundle makes them all positive only at L=2,
+    where there are five. A few blank volumes do not count.
+    """
+    higher = np.moveaxis(data, 3, 0)[1:]
+    sums = np.array([[np.nansum(part, dtype=float) for part in (v, np.abs(v))] for v in higher])
+    balances = [total / size for total, size in sums if size > 0]
+    least = _LEAST_BALANCE if len(balances) > 5 else 1 - 1e-9
+    return len(balances) > len(higher) / 2 and min(balances) > least

@@ -147,6 +147,20 @@ def _convert(program: str, source: Path, target: Path, *, depth: int) -> Convers
     return ConversionLog(output, errors, listing, Path(program).read_bytes())
 
 
+def _instead_of(path: Path) -> str:
+    """What to name in place of a folder or zip that is no DICOM export."""
+    if (path / "report.json").is_file():
+        return "It is a result. Name the scan that it was made from."
+    if report := min(path.glob("sub-*_report.json"), default=None):
+        return f"It holds a cohort's results. Name a scan, or for a result its report, as {report}."
+    if (path / "dataset_description.json").is_file():
+        return "It is a BIDS dataset. Name one of its scans, or run 'nsht batch' on it."
+    return (
+        "If the scan is a NIfTI, NRRD or MRtrix file, unpack it if need be and name the file "
+        "itself."
+    )
+
+
 def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str, Path]:
     """Each converted image that has directions, under a label such as "5: DTI (65 volumes)"."""
     images = sorted(folder.glob("*.nii"), key=lambda image: (len(image.stem), image.stem))
@@ -168,10 +182,7 @@ def _diffusion_series(path: Path, folder: Path, log: ConversionLog) -> dict[str,
     if lost := log.lost_series([image.stem for image in images]):
         raise _incomplete(path, lost[0])
     if not images:
-        raise NSHTError(
-            f"{path} holds no whole DICOM images. If the scan is a NIfTI, NRRD or MRtrix file, "
-            "unpack it if need be and name the file itself."
-        )
+        raise NSHTError(f"{path} holds no whole DICOM images. {_instead_of(path)}")
     raise NSHTError(
         f"None of the {len(images)} DICOM series in {path} has diffusion directions. Export "
         "the original diffusion series, not a trace-weighted or derived one, with no file missing "

@@ -10,7 +10,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.errors import NSHTError
-from nsht.messages import volumes_named
+from nsht.messages import Remedy, volumes_named
 from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
 from nsht.scan.b_values import B_SCALINGS, true_bvals
 from nsht.scan.brightness import bright_sample, volume_levels
@@ -21,6 +21,8 @@ from nsht.scan.undirected import ZERO_VECTORS, settle_undirected
 MOST_VOLUMES = 10_000
 _ZERO_LENGTH = 1e-3
 _SIGN_VOXELS = 1000
+# At this b in s/mm², brain has lost a fifth of its signal.
+_HIGHEST_BESIDE_BASELINES = 300
 
 
 def make_scan(
@@ -82,7 +84,15 @@ def _with_references(bvals: Array, highest: float | None, notes: list[str]) -> A
             f"not {highest:g}."
         )
     references = bvals <= highest
-    if (weighting := bvals[references].max(initial=0)) > HIGHEST_BASELINE_B:
+    weighting = bvals[references].max(initial=0)
+    if weighting > _HIGHEST_BESIDE_BASELINES and bvals.min() <= HIGHEST_BASELINE_B:
+        raise NSHTError(
+            f"The scan has true baselines, and volumes at b={weighting:.0f} are too much darker to "
+            "join them. Do not ",
+            Remedy("baseline_below", f"{highest:g}"),
+            ".",
+        )
+    if weighting > HIGHEST_BASELINE_B:
         share = bvals[references].mean() / bvals[~references].min()
         notes.append(
             f"As asked, volumes up to b={weighting:g} are taken as unweighted. Directions are not "
