@@ -56,3 +56,11 @@ def test_pooled_noise_in_a_gel_is_not_blamed_on_the_table():
     noise = np.random.default_rng(0).normal(0, 40, (24, 24, 6, len(table.bvals)))
     gel = nsht.Scan(1000 * np.exp(-0.8e-3 * table.bvals) + noise, np.diag([2, 2, 2, 1]), table)
     assert not doubted(nsht.correct(gel, align=False, neighbours=True)[0])
+
+
+@pytest.mark.parametrize("lmax", [4, 6])
+def test_crossings_at_high_b_are_not_blamed_on_the_table(lmax):
+    table = nsht.design_protocol(b_max=4000, lmax=lmax).gradients
+    fibres = np.exp(-table.bvals[:, None] * (0.3e-3 + 1.4e-3 * table.directions**2))
+    noise = np.random.default_rng(0).normal(0, 2, (12, 12, 6, len(table.bvals)))
+    assert not doubted(nsht.Scan(1000 * fibres.mean(axis=1) + noise, np.eye(4), table))

@@ -15,8 +15,10 @@ from nsht.sampling.gradients import Shell
 from nsht.scan.scan import Scan
 
 _FEWEST_AXES, _FEWEST_FOR_DEGREE_4 = 12, 28
-# Below, pulsation rivals anisotropy; above, much of the signal lies in higher degrees.
-_LOWEST_B, _HIGHEST_B = 450, 5000
+# Below, pulsation rivals anisotropy.
+_LOWEST_B = 450
+# By band-limit: above, much of a crossing's signal lies in higher degrees.
+_HIGHEST_B = {2: 2200, 4: 5000}
 # Interpolation makes the noise of adjacent voxels alike.
 _STEPS = 2 * np.r_[np.eye(3, dtype=int), -np.eye(3, dtype=int)]
 _FEWEST_VOXELS, _MOST_VOXELS = 400, 1500
@@ -33,8 +35,9 @@ _LEAST_EXPLAINED = 0.5
 def order_doubts(scan: Scan, survey: Survey) -> list[str]:
     """A warning if a shell's volumes do not vary as their directions say."""
     for shell in scan.gradients.shells:
-        telling = shell.axis_count >= _FEWEST_AXES and _LOWEST_B < shell.b < _HIGHEST_B
-        if telling and _explained(scan, survey, shell) < _LEAST_EXPLAINED:
+        lmax = 4 if shell.axis_count >= _FEWEST_FOR_DEGREE_4 else 2
+        telling = shell.axis_count >= _FEWEST_AXES and _LOWEST_B < shell.b < _HIGHEST_B[lmax]
+        if telling and _explained(scan, survey, shell, lmax) < _LEAST_EXPLAINED:
             return [
                 f"At b={shell.b:.0f} the volumes differ in a way that their directions do not "
                 "explain, so fibres will be false or missing. Check that the gradient table is "
@@ -44,7 +47,7 @@ def order_doubts(scan: Scan, survey: Survey) -> list[str]:
     return []
 
 
-def _explained(scan: Scan, survey: Survey, shell: Shell) -> float:
+def _explained(scan: Scan, survey: Survey, shell: Shell, lmax: int) -> float:
     """The harmonics' share of what recurs, from 0 for chance to 1. It is 1 without evidence."""
     voxels = survey.tissue[:_MOST_VOXELS]
     if len(voxels) < _FEWEST_VOXELS:
@@ -65,7 +68,6 @@ def _explained(scan: Scan, survey: Survey, shell: Shell) -> float:
     recurrence = by_volume.sum()
     if recurrence < _LEAST_RECURRENCE or by_volume.max() > _MOST_OF_ONE_VOLUME * recurrence:
         return 1.0
-    lmax = 4 if shell.axis_count >= _FEWEST_FOR_DEGREE_4 else 2
     smooth = np.linalg.qr(sh_matrix(shell.directions, lmax))[0].T
     share = np.mean(np.sum((smooth @ own) * (smooth @ around), axis=0)) / recurrence
     chance = (len(smooth) - 1) / (len(own) - 1)
