@@ -36,6 +36,7 @@ test-slicer:
 bench: .venv/test
 	$(BIN)/python Testing/benchmarks/peers.py
 	$(BIN)/python Testing/benchmarks/pipeline.py
+	$(BIN)/python Testing/benchmarks/accuracy.py
 	$(BIN)/python Testing/benchmarks/scaling.py
 	$(BIN)/python Testing/benchmarks/tracts.py
 	$(BIN)/python Testing/benchmarks/glyphs.py
