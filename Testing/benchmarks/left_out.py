@@ -3,8 +3,8 @@
     python left_out.py OTHER_NSHT SCAN...
 
 OTHER_NSHT is the ``nsht`` command that fits the denoised scan, such as an earlier release's. Every
-fourth direction of each shell is left out before anything else is done. Neither side aligns, since
-the left-out volumes lie where they were scanned.
+fourth direction of each shell is left out before anything else is done. Neither side corrects
+movement or drift, since the left-out volumes keep theirs.
 """
 
 import json
@@ -72,7 +72,7 @@ def compare(command, path):
     rest = volumes_of(scan, np.setdiff1d(np.arange(len(table)), unseen))
     # A scan needs a baseline, which the errors then skip.
     left_out = volumes_of(scan, np.r_[table.baselines[0], unseen])
-    settings = nsht.Settings(align="off", mask="none", outputs=("signal", "baseline"))
+    settings = nsht.Settings(align="off", repair="off", mask="none", outputs=("signal", "baseline"))
     ours = nsht.reconstruct(rest, settings)
     theirs, denoised = other_fit(command, rest)
     ratios = errors(ours["signal"], ours["baseline"], ours.report, left_out, tissue)

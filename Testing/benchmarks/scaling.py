@@ -7,8 +7,8 @@ from pathlib import Path
 from harness import CORES, NSHT, megabytes, timed, write_scan
 
 CASES = (
-    ("a tenth", "one", (128, 128, 18)),
-    ("ten times that", "one", (128, 128, 180)),
+    ("small", "one", (128, 128, 18)),
+    ("four times that", "one", (128, 128, 72)),
     ("connectome", "connectome", (145, 174, 145)),
 )
 
@@ -29,11 +29,12 @@ def main():
                 "--threads",
                 CORES,
             )
-            files = megabytes(scan, *out.iterdir())
+            # The pooled copy is as large as the float32 input.
+            files = megabytes(scan, scan, *out.iterdir())
             print(
                 f"{name:16}{' x '.join(map(str, shape)):18}{run.seconds:7.1f} s  "
                 f"peak {run.peak_mb:6.0f} MB, "
-                f"input and outputs {files:6.0f} MB, over them {run.peak_mb - files:5.0f} MB",
+                f"input, its copy and outputs {files:6.0f} MB, over {run.peak_mb - files:5.0f} MB",
                 flush=True,
             )
 
