@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 from scipy.stats import ortho_group
 
 from nsht import CancelledError, GradientTable, Scan, Settings, load_scan, reconstruct
 from nsht.calibration.calibration import Calibration
-from nsht.corrections.chain import apply_corrections
+from nsht.corrections.chain import apply_corrections, correct_volumes, with_neighbours
 from nsht.corrections.neighbours.patches import Patches, padded, tiles_of
 from nsht.corrections.wording import correction_lines
 from nsht.reconstruction.model import Model
 from nsht.sampling.directions import unit
+from nsht.simulation.artefacts import Faults
 from nsht.simulation.noise import add_noise
+from nsht.simulation.phantom import make_phantom
 from nsht.work import Work
 from phantoms import SCHEMES
 
@@ -188,6 +191,28 @@ def test_an_artefact_that_neighbours_share_keeps_all_its_noise_for_the_fit():
     left = left.reshape(scan.shape, order="F")
     assert left[2:6, 2:6, 4].min() > 0.8
     assert left[9:].max() < 0.45
+
+
+def test_it_works_after_alignment():
+    moved = make_phantom(CLINICAL, snr=20, faults=Faults(3, 1.5))
+    still = make_phantom(CLINICAL, snr=np.inf)
+    truth = fitted(Scan(still.data, still.affine, CLINICAL), lambda_angular=0, denoise=False)
+    choices = Settings().corrections
+    scan = Scan(moved.data, moved.affine, CLINICAL)
+    aligned = correct_volumes(Calibration(scan), choices, Work())
+    assert aligned.scan.noise_kept < 0.95
+    # Resampling blurs the borders between tissues, with or without pooling.
+    kind = still.tissue + 4 * (still.fibres.any(axis=-1) @ [1, 2, 4, 8])
+    inner = (kind > 0) & (ndimage.minimum_filter(kind, 3) == ndimage.maximum_filter(kind, 3))
+    pair = [
+        np.linalg.norm(
+            Model(calibration, Settings()).fit(np.argwhere(inner), ["signal"])["signal"]
+            - truth["signal"][inner],
+            axis=1,
+        )
+        for calibration in (with_neighbours(aligned, choices, Work()), aligned)
+    ]
+    assert gain(pair, kind[inner] > 4) < 0.55
 
 
 def test_without_denoising_the_floor_stays():
