@@ -126,6 +126,9 @@ def fibercup():
 
 
 if __name__ == "__main__":
+    if unset := [name for name in ("NSHT_PHANTOMS", "NSHT_SCANS") if name not in os.environ]:
+        print(f"Accuracy is skipped: set {' and '.join(unset)}.")
+        sys.exit()
     parts = {part.__name__: part for part in (fibres, signal, tissues, fibercup)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
