@@ -41,7 +41,7 @@ def by_dipy(scan, volumes):
 
     table = scan.gradients
     gtab = gradient_table(table.bvals[volumes], bvecs=table.directions[volumes])
-    return motion_correction(scan.data[..., volumes], gtab, scan.affine)[0].get_fdata()
+    return motion_correction(scan.data[..., volumes], gtab, affine=scan.affine)[0].get_fdata()
 
 
 def beside_dipy(scans, full):

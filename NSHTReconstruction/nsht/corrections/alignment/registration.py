@@ -140,7 +140,7 @@ class Registration:
             self._keep_real_causes(group, changes, errors, likeness)
         maps = self.maps[group]
         if level is FINE:
-            # These points lie between those that the maps were fitted on.
+            # Other points than the maps were fitted on, unless the head is too small to have any.
             fresh = volumes.points(level.points // 4 + 1, volumes.compared)
             unmoved = np.tile(maps.mean(axis=0), (len(maps), 1, 1))
             self.benefits[index] = benefit(sample(unmoved, fresh), sample(maps, fresh), likeness)
