@@ -38,6 +38,7 @@ bench: .venv/test
 	$(BIN)/python Testing/benchmarks/pipeline.py
 	$(BIN)/python Testing/benchmarks/accuracy.py
 	$(BIN)/python Testing/benchmarks/scaling.py
+	$(BIN)/python Testing/benchmarks/alignment.py
 	$(BIN)/python Testing/benchmarks/tracts.py
 	$(BIN)/python Testing/benchmarks/glyphs.py
 	$(BIN)/python Testing/benchmarks/freezes.py
