@@ -62,7 +62,8 @@ def test_three_steps_from_nothing_to_glyphs(window):
     assert "box" in ui.status.text()
     ui.placeBox.click()
     window.live.settle()
-    assert glyph_count(window, "Red") == 17 * 17
+    width, height, _ = np.rint(np.divide(window.live.state.node("box").GetSize(), 2.5))
+    assert glyph_count(window, "Red") == width * height > 100
     assert "Every voxel" in ui.status.text()
 
 
@@ -254,7 +255,8 @@ def test_the_inspector_reads_the_voxel_under_the_pointer(window):
     crosshair.SetCursorPositionXYZ(pixel, red)
     window.settle()
     window.settle()
-    voxel, _, _, peak, *_ = window.panel.ui.voxelText.text().splitlines()
+    voxel, *lines = window.panel.ui.voxelText.text().splitlines()
+    peak = lines[lines.index("Peaks, as height (R, A, S):") + 1]
     assert voxel == "Voxel (1, 3, 5)"
     axis = np.array(peak[peak.index("(") + 1 : -1].split(","), float)
     assert axis == pytest.approx(FIBRE, abs=0.02)
