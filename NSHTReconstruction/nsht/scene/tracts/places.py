@@ -110,8 +110,8 @@ def use_point(state: SceneState) -> None:
         display = point.GetDisplayNode()
         display.SetSelectedColor(1.0, 0.85, 0.3)
         display.SetPointLabelsVisibility(False)
-        # A ring, since the tracts cover the point itself.
-        display.SetGlyphType(display.Circle2D)
+        # A cross, since the tracts cover the point itself.
+        display.SetGlyphType(display.StarBurst2D)
         display.SetGlyphScale(8.0)
         deselect(point)
         state.set_node("point", point)
