@@ -73,7 +73,7 @@ def measure(panel, live, path, folder):
         "Fibre ODF": lambda: state.change_display(kind="fod"),
         "Colour FA": ui.colourFa.click,
         "Show tracts": ui.showTracts.click,
-        "5,000 tracts": lambda: ui.tractCount.setValue(5000),
+        "Most tracts": lambda: ui.tractCount.setValue(ui.tractCount.property("maximum")),
         "Keep": ui.keepTracts.click,
         "Segment": ui.makeSegment.click,
         "Measure": ui.measure.click,

@@ -18,8 +18,8 @@ from nsht.tracts.rules import ALGORITHMS, Rules
 FORMAT_VERSION = 1
 SEEDS = ("region", "point")
 COLOURINGS = ("direction", *MEASURED)
-# More would hold the interface while they are drawn.
-MOST_SHOWN = 5000
+# Without a graphics card, more would hold the interface for half a second while they are drawn.
+MOST_SHOWN = 2000
 
 
 class Gate(NamedTuple):
