@@ -8,11 +8,12 @@ from gui_support import need_slicer_core
 # ruff: noqa: E402
 need_slicer_core()
 
-from gui_scans import captions, drawn
+from gui_scans import add_t1, captions, drawn
 from nsht.formats.load_scan import load_scan
 from nsht.scene import actions
 from nsht.scene.nodes.results import result_of
 from nsht.scene.nodes.scans import scan_of
+from nsht.scene.nodes.slices import set_background
 
 
 def test_it_opens_whole_with_its_glyphs(window, released, scans):
@@ -38,3 +39,10 @@ def test_it_opens_whole_with_its_glyphs(window, released, scans):
     voxels = np.argwhere(result["gfa"])[::11]
     found = live.viewer.placed[0].coefficients(voxels).T
     assert np.median(np.abs(found - result["odf"][tuple(voxels.T)]).max(axis=1)) < 0.002
+
+
+def test_only_the_anatomy_that_it_was_saved_with_counts_as_chosen(window, released):
+    assert window.scene.ReadFromMRB(str(released / "scene_48cd123.mrb"), True)
+    set_background(window.scene, add_t1(window.scene))
+    window.live.settle()
+    assert not drawn(window)

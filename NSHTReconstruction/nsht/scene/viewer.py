@@ -78,6 +78,8 @@ class Viewer:
         self._of_nodes, self._of_scene = Observers(), Observers()
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
             self._of_scene.add(scene, event, changed)
+        # At once, or what a script shows next would pass for what the scene was saved with.
+        self._of_scene.add(scene, scene.EndBatchProcessEvent, partial(upgrade_scene, self.state))
         self._of_scene.add(scene, scene.StartCloseEvent, self.tasks.cancel_all)
         for event in (scene.StartCloseEvent, scene.StartImportEvent):
             self._of_scene.add(scene, event, partial(self._follow_source, None))

@@ -1,10 +1,12 @@
 """Brings a scene that release 0.1.0 saved up to today's, looking as it was saved."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 from slicer import vtkMRMLDiffusionWeightedVolumeNode, vtkMRMLVolumeNode
 
+from nsht.errors import NSHTError
 from nsht.scene.nodes.mrml import hierarchy_of, item_of, nodes_of
 from nsht.scene.nodes.owners import accept_anatomy, owner_of, set_owner
 from nsht.scene.nodes.results import results_in
@@ -15,8 +17,13 @@ from nsht.scene.nodes.volumes import affine_of, read_note
 
 
 def upgrade_scene(state: SceneState) -> None:
-    if not state.is_from_version_1:
-        return
+    """A damaged scene is left as it is; drawing it gives the message."""
+    if state.is_from_version_1:
+        with suppress(NSHTError):
+            _from_version_1(state)
+
+
+def _from_version_1(state: SceneState) -> None:
     choices, scene = state.check(), state.scene
     for maps in results_in(scene).values():
         if scan := _scan_behind(next(iter(maps.values()))):
