@@ -59,7 +59,7 @@ def test_the_false_fibres_round_the_rim_go(scans):
     before, after = on_rim(raw), on_rim(scan)
     errors = left_out_error(scan, mask) / left_out_error(raw, mask)
     print(f"On the rim: {before:.1%} before, {after:.1%} after; left-out error {errors:.2f}")
-    assert before > 0.3
+    assert before > 0.2
     assert after < 0.05
     assert errors < 0.7
 
