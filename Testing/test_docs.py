@@ -10,7 +10,7 @@ import pytest
 from nsht.cli.main import COMMANDS, group, run
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "Docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "Docs").glob("*.md"))]
 
 
 def examples(page):

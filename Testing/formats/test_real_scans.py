@@ -118,7 +118,12 @@ def test_scan(scans, mrtrix, tmp_path, case):
     np.testing.assert_allclose(ours.bvals[weighted], theirs[weighted, 3], rtol=2e-3)
 
     out = tmp_path / "out"
-    assert run(["reconstruct", str(path), "-o", str(out), "--outputs", "peaks,baseline"]) == 0
+    # MRtrix3 fits the volumes as they lie, and this head moved by 6 mm between them.
+    options = ["--align", "off"] if "philips_32dir" in case.path else []
+    assert (
+        run(["reconstruct", str(path), "-o", str(out), "--outputs", "peaks,baseline", *options])
+        == 0
+    )
     warnings = json.loads((out / "report.json").read_text())["warnings"]
     about_table = [text for text in warnings if text in scan.warnings or "--fix-table" in text]
     assert [case.warning in text for text in about_table] == ([True] if case.warning else [])
