@@ -20,6 +20,7 @@ from gui_scans import (
     PLAIN,
     TILTED,
     add_t1,
+    blank_volume,
     fibre_scan,
     pick,
     put_under,
@@ -219,3 +220,13 @@ def test_what_was_made_from_a_scan_moves_with_it_and_stays_when_it_is_hardened(w
         assert (
             segment_of(holder, *holder.GetSegmentation().GetSegmentIDs()).contains(expected).all()
         )
+
+
+def test_a_results_map_that_was_cropped_is_left_out_and_the_rest_goes_on(window):
+    settings = Settings(**{**vars(PLAIN), "outputs": ("fod", "gfa", "fa")})
+    nodes = add_result(window.scene, reconstruct(tensor_scan(), settings), "stored")
+    blank_volume(nodes["fa"], (3, 3, 3, 1), np.float32, TILTED)
+    actions.show_result(window.live.state, nodes)
+    window.panel.ui.showTracts.click()
+    assert traced(window)
+    assert window.live.viewer.tracts.origin.maps == ("gfa",)

@@ -152,7 +152,8 @@ class Walker:
 
     def measure(self):
         self.live.update()
-        if self.ui.measured.count() > 1 and self.live.state.node("box"):
+        origin = self.live.viewer.tracts.origin
+        if origin and "gfa" in origin.maps and self.live.state.node("box"):
             pick(self.ui.measured, "all")
             self.ui.measure.click()
 

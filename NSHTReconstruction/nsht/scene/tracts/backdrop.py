@@ -1,6 +1,7 @@
 """Colour FA as the glyphs' background."""
 
 import weakref
+from contextlib import suppress
 
 import numpy as np
 from slicer import vtkMRMLVolumeNode
@@ -77,8 +78,11 @@ class ColourFa:
 
     def _shown(self) -> vtkMRMLVolumeNode | None:
         node, source = background(self._state.scene), self._state.source
-        is_one = node and source and read_note(node, "map").get("name") == _MAP
-        return node if is_one and related(node, source) else None
+        # A damaged volume gets its message when it is drawn over.
+        with suppress(NSHTError):
+            is_one = node and source and read_note(node, "map").get("name") == _MAP
+            return node if is_one and related(node, source) else None
+        return None
 
     def _make(self, origin: ScanOrigin, scan: vtkMRMLVolumeNode) -> None:
         scene, under = self._state.scene, background(self._state.scene)

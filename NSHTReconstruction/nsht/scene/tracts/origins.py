@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from slicer import vtkMRMLVolumeNode
 
 from nsht.arrays import Array
 from nsht.calibration.calibration import Calibration
+from nsht.errors import NSHTError
 from nsht.reconstruction.field import OdfField
 from nsht.reconstruction.model import Model
 from nsht.reconstruction.outputs import OUTPUTS
@@ -101,8 +103,12 @@ class ResultOrigin(Origin):
     def __init__(self, field: OdfField, volume: vtkMRMLVolumeNode) -> None:
         super().__init__(field)
         self.field, nodes = field, maps_with(volume)
-        self.maps = tuple(name for name in ScanOrigin.maps if name in nodes)
-        self._stored = {name: stored_map(nodes[name])[0] for name in self.maps}
+        self._stored: dict[str, Array] = {}
+        for name in ScanOrigin.maps:
+            # A map that the user has since cropped or resampled must not cost the glyphs.
+            with suppress(KeyError, NSHTError):
+                self._stored[name] = stored_map(nodes[name])[0]
+        self.maps = tuple(self._stored)
 
     def values(self, voxels: Array, names: Sequence[str]) -> dict[str, Array]:
         return {name: self._stored[name][tuple(voxels.T)] for name in names}
