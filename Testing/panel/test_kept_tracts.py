@@ -82,21 +82,29 @@ def test_kept_tracts_come_back_with_the_scene_under_their_scans_name(window, tmp
 def test_kept_tracts_never_lie_over_another_head(window):
     scan, _ = show_tracts(window)
     node, state = keep(window), window.live.state
+    window.panel.ui.makeSegment.click()
+    (outline,) = nodes_of(window.scene, "vtkMRMLSegmentationNode")
     actions.choose_scan(state, add_scan(window.scene, fibre_scan((11, 11, 11)), "other"))
     assert not views_of(window, node)
+    assert not outline.GetDisplayVisibility()
     window.live.settle()
     assert not views_of(window, node)
+    assert window.panel.ui.gates.rowCount() == 0
+    assert window.panel.ui.measured.findData(outline.GetID()) < 0
     assert "hidden over 'other'" in window.panel.ui.keptStatus.text()
     set_background(window.scene, scan)
     window.live.settle()
     assert len(views_of(window, node)) == 4
     assert "Kept tracts of scan" in full_captions(window)["Red"]
+    assert outline.GetDisplayVisibility()
     remove_node(scan)
     set_background(window.scene, add_t1(window.scene))
     window.live.settle()
     assert not views_of(window, node)
+    assert not outline.GetDisplayVisibility()
     window.panel.ui.keptOver.click()
     window.live.settle()
+    assert outline.GetDisplayVisibility()
     assert "Kept tracts of scan over T1" in full_captions(window)["1"]
     assert not meshes(window)
 

@@ -5,7 +5,13 @@ from dataclasses import asdict, replace
 import numpy as np
 import slicer
 import vtk
-from slicer import vtkMRMLModelNode, vtkMRMLScene, vtkMRMLSegmentationNode, vtkMRMLVolumeNode
+from slicer import (
+    vtkMRMLModelNode,
+    vtkMRMLNode,
+    vtkMRMLScene,
+    vtkMRMLSegmentationNode,
+    vtkMRMLVolumeNode,
+)
 from vtk.util.numpy_support import vtk_to_numpy
 
 from nsht.errors import NSHTError
@@ -19,7 +25,7 @@ from nsht.scene.tracts.searching import Answer
 from nsht.scene.tracts.strands import LINE_PIXELS, Strands, by_direction, placed
 from nsht.tracts.streamlines import Tracts
 
-COLOURS = "NSHT colours"
+COLOURS, _MADE_FROM = "NSHT colours", "NSHT.madeFrom"
 
 
 def keep_tracts(answer: Answer, source: vtkMRMLVolumeNode, name: str) -> vtkMRMLModelNode:
@@ -115,13 +121,20 @@ def add_segment(node: vtkMRMLModelNode) -> tuple[vtkMRMLSegmentationNode, str]:
             converter.SerializeImageGeometry(image),
         )
         file_with(holder, node)
+    holder.AddNodeReferenceID(_MADE_FROM, node.GetID())
     return holder, holder.AddSegmentFromBinaryLabelmapRepresentation(image, node.GetName())
 
 
+def tract_segmentations(scene: vtkMRMLScene) -> dict[vtkMRMLSegmentationNode, vtkMRMLNode | None]:
+    """Each with a node that says whose it is: itself, or without its scan, its kept tracts."""
+    nodes = nodes_of(scene, "vtkMRMLSegmentationNode")
+    ours = (node for node in nodes if node.GetAttribute("NSHT.tractSegments"))
+    return {node: node if owner_of(node) else node.GetNodeReference(_MADE_FROM) for node in ours}
+
+
 def _segmentation_for(node: vtkMRMLModelNode) -> vtkMRMLSegmentationNode | None:
-    for each in nodes_of(node.GetScene(), "vtkMRMLSegmentationNode"):
-        alike = each.GetTransformNodeID() == node.GetTransformNodeID() and related(each, node)
-        if alike and read_note(each, "tractSegments"):
+    for each in tract_segmentations(node.GetScene()):
+        if each.GetTransformNodeID() == node.GetTransformNodeID() and related(each, node):
             return each
     return None
 

@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 from slicer import (
     vtkMRMLAbstractViewNode,
+    vtkMRMLDisplayNode,
     vtkMRMLFolderDisplayNode,
     vtkMRMLModelNode,
     vtkMRMLScene,
@@ -23,7 +24,7 @@ from nsht.scene.drawing.views import Overlays
 from nsht.scene.nodes.owners import related, strangers_in
 from nsht.scene.nodes.slices import anatomy_in
 from nsht.scene.nodes.volumes import read_note
-from nsht.scene.tracts.kept import COLOURS, kept_in, scan_name, tracts_of
+from nsht.scene.tracts.kept import COLOURS, kept_in, scan_name, tract_segmentations, tracts_of
 from nsht.scene.tracts.strands import Strands, by_direction
 
 # On a display node that was switched off here, and not by the user.
@@ -56,7 +57,16 @@ class KeptDisplay:
             if overlay in self._overlays.values():
                 overlay.layer(name).hide()
         self._layers = layers
+        self._guard_segments()
         return {overlay: _caption(overlay, each) for overlay, each in shown.items()}
+
+    def _guard_segments(self) -> None:
+        """A tract's outline on another head would mislead as much as the tract."""
+        views = [view for view in self._overlays if view.IsMappedInLayout()]
+        for node, whose in tract_segmentations(self._scene).items():
+            if display := node.GetDisplayNode():
+                strange = whose and any(strangers_in(view, whose) for view in views)
+                _withhold(display, "Visibility", bool(strange))
 
     def _allowed_views(self, node: vtkMRMLModelNode) -> list[Overlay]:
         """Also takes the model out of the 3D views, or puts it back."""
@@ -73,12 +83,7 @@ class KeptDisplay:
                 self._read(node)
         except NSHTError:
             withheld, views = True, {}
-        if withheld and display.GetVisibility3D():
-            display.SetAttribute(_WITHHELD, "1")
-            display.SetVisibility3D(False)
-        elif not withheld and display.GetAttribute(_WITHHELD):
-            display.RemoveAttribute(_WITHHELD)
-            display.SetVisibility3D(True)
+        _withhold(display, "Visibility3D", withheld)
         allowed = [overlay for overlay, found in views.items() if not found]
         return [each for each in allowed if each.view.is_slice or display.GetVisibility3D()]
 
@@ -102,6 +107,16 @@ class KeptDisplay:
             if not plain:
                 own.Modified()
                 mesh.Modified()
+
+
+def _withhold(display: vtkMRMLDisplayNode, switch: str, withheld: bool) -> None:
+    """Turn a switch off, or back on if it was not the user who turned it off."""
+    if withheld and getattr(display, f"Get{switch}")():
+        display.SetAttribute(_WITHHELD, "1")
+        getattr(display, f"Set{switch}")(False)
+    elif not withheld and display.GetAttribute(_WITHHELD):
+        display.RemoveAttribute(_WITHHELD)
+        getattr(display, f"Set{switch}")(True)
 
 
 def _is_wanted(node: vtkMRMLModelNode, view: vtkMRMLAbstractViewNode) -> bool:
