@@ -133,3 +133,15 @@ def test_the_command_line_takes_several_scans_and_a_table_for_each(whole, tmp_pa
     for wrong, message in ((tables[:2], "once for each series"), (paths[:1], "named twice")):
         assert run(["info", *paths, *wrong]) == 1
         assert message in capsys.readouterr().err
+
+
+def test_a_series_with_another_ones_b_values_gets_a_warning(tmp_path, whole):
+    low, high = by_shell(whole)
+    first = write(tmp_path, "first", whole, low)
+    again = write(tmp_path, "again", whole, low, gain=0.5)
+    assert len(nsht.load_scan([first, again]).warnings) == 1
+    wrong = write(tmp_path, "wrong", whole, high)
+    table = np.loadtxt(tmp_path / "wrong.b")
+    table[table[:, 3] > 100, 3] = whole.gradients.shells[0].b
+    np.savetxt(tmp_path / "wrong.b", table)
+    assert "its own b-values" in nsht.load_scan([first, wrong]).warnings[1]

@@ -50,7 +50,7 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 )
 @click.option(
     "--background",
-    metavar="baseline|gfa|fa|none|FILE",
+    metavar="baseline|gfa|fa|md|ad|rd|none|FILE",
     help="What lies behind; a file, such as a T1, may have its own grid.  [default: baseline]",
 )
 @click.option(

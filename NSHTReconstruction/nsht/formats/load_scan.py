@@ -1,7 +1,7 @@
 """A scan from whatever files it came in."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -93,7 +93,7 @@ def load_scan(
 
 
 def _listed(value: Any) -> list[Any]:
-    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         return list(value)
     return [] if value is None else [value]
 

@@ -28,7 +28,7 @@ from nsht.reconstruction.outputs import OUTPUTS
 from nsht.reconstruction.result import Reconstruction
 from nsht.tracts.streamlines import Tracts
 
-BACKGROUNDS = ("baseline", "gfa", "fa")
+BACKGROUNDS = ("baseline", "gfa", "fa", "md", "ad", "rd")
 SMALLEST_SIZE, LARGEST_SIZE = 100, 4000
 LARGEST_SCALE = 4
 _DPI = 300
@@ -68,7 +68,7 @@ def render(
         slice: The voxel index across the plane, from 0; by default the middle of the brain.
         roi: Voxels (start, stop) along i, j and k, or along the slice's two axes in that order.
         glyphs: "odf", "fod", "peaks" or "fod_peaks"; by default the first that the result has.
-        background: "baseline", "gfa", "fa", "none", or an image file registered to the scan.
+        background: A grey map such as "fa", "none", or an image file registered to the scan.
         normalisation: "gfa", "minmax", "max" or "common"; by default "common" for the fibre ODF
             and "gfa" for the diffusion ODF.
         scale: The width of a full-sized glyph, in voxels.
@@ -178,6 +178,10 @@ def _background(
         return Image.new("L", (frame.width, frame.height))
     if choice in BACKGROUNDS:
         return backdrop(result[str(choice)], result.affine, section, frame)
+    if choice in OUTPUTS and not os.path.exists(choice):
+        raise NSHTError(
+            f"A background is grey: choose {', '.join(BACKGROUNDS)}, none or a file, not {choice}."
+        )
     image = read_image(Path(choice))
     return backdrop(image.data, image.affine, section, frame)
 

@@ -74,9 +74,11 @@ class Settings:
     def __post_init__(self) -> None:
         _word("The method", self.method, METHODS)
         _word("The mask", self.mask, ("auto", "none"))
-        _word("align", self.align, SWITCHES)
-        _word("repair", self.repair, SWITCHES)
-        _word("neighbours", self.neighbours, SWITCHES)
+        for name in ("align", "repair", "neighbours"):
+            # ``correct`` takes True and False for these.
+            if isinstance(switch := getattr(self, name), bool):
+                object.__setattr__(self, name, "on" if switch else "off")
+            _word(name, getattr(self, name), SWITCHES)
         _word("The noise", self.noise, NOISES)
         if self.denoise not in (True, False):
             raise NSHTError(f"denoise must be True or False, not {self.denoise!r}.")
@@ -87,7 +89,7 @@ class Settings:
             "exclude_volumes": volume_numbers(self.exclude_volumes),
         }
         if self.response is not None:
-            tidy["response"] = GivenResponse.of(self.response)
+            tidy["response"] = GivenResponse.of(getattr(self.response, "report", self.response))
         if self.lmax is not None:
             limits = tuple(map(_band_limit, _several("L", self.lmax)))
             tidy["lmax"] = limits[0] if len(limits) == 1 else limits

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import overload
 
 import numpy as np
 
@@ -17,6 +18,8 @@ CAUTION = "Streamlines are estimates: true pathways can be missing, and false on
 @dataclass(frozen=True, eq=False)
 class Tracts:
     """Streamlines. ``len`` counts them, and indexing or iterating gives (points, 3) arrays.
+
+    A slice, or an array of numbers or booleans, gives those streamlines in their stored order.
 
     Attributes:
         points: (n, 3) float32 in world RAS mm, one streamline after another.
@@ -60,7 +63,17 @@ class Tracts:
         offsets = self.offsets.tolist()
         return map(self.points.__getitem__, map(slice, offsets, offsets[1:]))
 
-    def __getitem__(self, index: int) -> Array:
+    @overload
+    def __getitem__(self, index: int) -> Array: ...
+
+    @overload
+    def __getitem__(self, index: slice | Array) -> "Tracts": ...
+
+    def __getitem__(self, index: int | slice | Array) -> "Array | Tracts":
+        if isinstance(index, slice) or np.ndim(index):
+            keep = np.zeros(len(self), bool)
+            keep[index] = True
+            return self.chosen(keep)
         start = self.sizes[:index].sum()
         return self.points[start : start + self.sizes[index]]
 

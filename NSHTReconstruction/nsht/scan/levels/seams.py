@@ -15,6 +15,8 @@ from nsht.scan.levels.measure import UNUSED, measure_levels, spread
 # 0.3 after two, and over 1 between two heads.
 _UNLIKE = 0.35
 _SAME_GAIN = 0.005
+# The log ratio of baselines at one gain: a repeated baseline differs by a few percent.
+_MOST_APART = 0.15
 
 
 def match_series(data: Array, affine: Array, table: GradientTable, starts: list[int]) -> list[str]:
@@ -37,7 +39,8 @@ def match_series(data: Array, affine: Array, table: GradientTable, starts: list[
     spans = list(itertools.pairwise([0, *starts, len(table)]))
     listed = ", ".join(f"{start} to {end - 1}" for start, end in spans)
     notes = [f"{len(spans)} series were joined, as volumes {listed} (counting from 0)."]
-    for number, gain in enumerate(np.exp(np.cumsum(steps)), 2):
+    gains = np.exp(np.cumsum([0, *steps]))
+    for number, gain in enumerate(gains[1:], 2):
         data[..., slice(*spans[number - 1])] /= np.float32(gain)
         if not known[number - 2]:
             notes.append(
@@ -47,20 +50,28 @@ def match_series(data: Array, affine: Array, table: GradientTable, starts: list[
         elif abs(gain - 1) > _SAME_GAIN:
             notes.append(f"Series {number} had {gain:.3g} of the first's gain, and was rescaled.")
     blank = [volume for volume, fault in levels.faults.items() if fault == "blank"]
-    return [" ".join(notes), *_doubts(np.setdiff1d(table.baselines, blank), sample, spans)]
+    return [" ".join(notes), *_doubts(np.setdiff1d(table.baselines, blank), sample, spans, gains)]
 
 
-def _doubts(baselines: Array, sample: Array, spans: list[tuple[int, int]]) -> Iterator[str]:
+def _doubts(
+    baselines: Array, sample: Array, spans: list[tuple[int, int]], gains: Array
+) -> Iterator[str]:
     """Warnings about series whose baseline is not the first series' image."""
     images = {}
     for number, (start, end) in enumerate(spans, 1):
         own = baselines[(baselines >= start) & (baselines < end)]
         if len(own) and sample.size:
-            baseline = sample[own].mean(axis=0)
+            baseline = sample[own].mean(axis=0) / gains[number - 1]
             images[number] = np.log(np.maximum(baseline, 0.01 * baseline.mean()))
     for first, number in itertools.pairwise(images):
         if spread(images[number] - images[first]) > _UNLIKE:
             yield (
                 f"The baselines of series {first} and {number} are much unlike each other. Check "
                 "that they show the same head in one place, with one echo time and phase encoding."
+            )
+        elif abs(apart := np.median(images[number] - images[first])) > _MOST_APART:
+            yield (
+                f"Once rescaled, the baselines of series {number} are {np.exp(apart):.2g} times as "
+                f"bright as those of series {first}, so the weighted volumes disagree with them. "
+                "Check that each series has its own b-values."
             )
