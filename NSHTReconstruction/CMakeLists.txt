@@ -15,7 +15,7 @@ slicerMacroBuildScriptedModule(
 # The manual, for the module's Help. Its pages and pictures keep their places, as its links need.
 file(GLOB_RECURSE GUIDE_FILES RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS
   ${PROJECT_SOURCE_DIR}/Docs/*.md ${PROJECT_SOURCE_DIR}/Resources/Screenshots/*.png)
-foreach(file README.md ${GUIDE_FILES})
+foreach(file README.md CONTRIBUTING.md ${GUIDE_FILES})
   set(target Resources/NSHTGuide/${file})
   get_filename_component(folder ${target} DIRECTORY)
   configure_file(${PROJECT_SOURCE_DIR}/${file}

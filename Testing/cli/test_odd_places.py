@@ -26,6 +26,13 @@ def test_an_sh_image_is_drawn_as_its_result_is(result, tmp_path, monkeypatch):
     assert np.abs(drawn - np.asarray(nsht.render(result, size=100))).max() <= 1
 
 
+def test_drawing_a_result_repeats_its_warnings(result, tmp_path, capsys):
+    report = result.report | {"warnings": ["The gradient table looks wrong."]}
+    nsht.save_result(nsht.Reconstruction(result.maps, result.affine, report), tmp_path / "r")
+    assert run(["render", str(tmp_path / "r"), "-o", str(tmp_path / "a.png"), "--size", "100"]) == 0
+    assert "Warning: The gradient table looks wrong." in capsys.readouterr().err
+
+
 def test_mrtrixs_fibre_odf_is_drawn_but_a_scan_of_as_many_volumes_is_not(scans, tmp_path, capsys):
     fod = scans / "mrtrix_multishell/wm_fod_mrtrix_basis.nii.gz"
     assert run(["render", str(fod), "-o", str(tmp_path / "fod.png"), "--size", "100"]) == 0

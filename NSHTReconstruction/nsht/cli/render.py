@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from nsht.cli.options import show
 from nsht.formats.coefficients import BASES
 from nsht.formats.load_result import load_result
 from nsht.formats.load_sh_image import load_sh_image
@@ -66,15 +67,17 @@ def _ranges(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.option("--force", is_flag=True, help="Replace an existing picture.")
 def command(folder: Path, output: Path, basis: str | None, **options: Any) -> None:
     """Draw glyphs or tracts over one slice of a result folder, or of an SH image."""
-
     check_writable([output], force=options["force"])
     if folder.is_file() and folder.suffix != ".json":
-        render(load_sh_image(folder, basis or "mrtrix3"), output, **options)
+        result = load_sh_image(folder, basis or "mrtrix3")
     elif basis:
         raise click.BadParameter("a result has its own basis.", param_hint="--basis")
     else:
-        render(_maps_to_draw(folder, options["glyphs"], options["tracts"]), output, **options)
-    click.echo(f"Wrote {output}")
+        result = _maps_to_draw(folder, options["glyphs"], options["tracts"])
+    render(result, output, **options)
+    # Whoever draws a result may not have seen what its run doubted.
+    warnings = result.report.get("warnings")
+    show([f"Wrote {output}"], warnings if isinstance(warnings, list) else ())
 
 
 def _maps_to_draw(folder: Path, glyphs: str | None, tracts: Path | None) -> Reconstruction:
