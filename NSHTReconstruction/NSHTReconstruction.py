@@ -73,12 +73,14 @@ class NSHTReconstructionWidget(ScriptedLoadableModuleWidget):
 
     def setup(self) -> None:
         from nsht.panel.hooks.help_link import HelpLink
+        from nsht.panel.hooks.panel_height import HeightKeeper
         from nsht.panel.panel import Panel
         from nsht.panel.slicer_host import shared_glyphs
 
         super().setup()
         self.panel = Panel(shared_glyphs())
         self.layout.addWidget(self.panel.ui.root)
+        self._height = HeightKeeper(self.panel.ui.root)
         self._help = HelpLink(GUIDE_SCHEME, self.parent)
 
     def enter(self) -> None:
@@ -282,3 +284,10 @@ class NSHTReconstructionTest(ScriptedLoadableModuleTest):
 
         slicer.util.selectModule("NSHTReconstruction")
         check_panel(slicer.util.getModuleWidget("NSHTReconstruction").panel.ui)
+
+    def test_no_control_is_squeezed_after_a_visit_to_another_module(self) -> None:
+        from nsht.panel.self_test import check_height
+
+        for module in ("NSHTReconstruction", "Data", "NSHTReconstruction"):
+            slicer.util.selectModule(module)
+        check_height(slicer.util.getModuleWidget("NSHTReconstruction").panel.ui)

@@ -83,6 +83,19 @@ def check_panel(ui: SimpleNamespace) -> None:
     assert ui.keepTracts.enabled, ui.tractStatus.text
 
 
+def check_height(ui: SimpleNamespace) -> None:
+    """The panel grows as a scan's description and its settings appear."""
+    ui.settingsSection.collapsed = True
+    slicer.util.delayDisplay("Unfolding the settings", 300)
+    ui.loadSample.click()
+    shared_glyphs().settle()
+    ui.settingsSection.collapsed = False
+    slicer.util.delayDisplay("Measuring the panel", 300)
+    lacking = ui.root.heightForWidth(ui.root.width) - ui.root.height
+    ui.settingsSection.collapsed = True
+    assert lacking <= 0, f"The panel is {lacking} pixels too short for its controls"
+
+
 def _show_four_views() -> None:
     slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
     slicer.app.processEvents()
