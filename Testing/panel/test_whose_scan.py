@@ -228,6 +228,15 @@ def test_the_entry_in_data_has_an_eye_and_a_choice_of_views(window):
     assert parent_name(state.node("glyphs")) == second.GetName()
 
 
+def test_the_entry_needs_no_file_in_a_scene_that_is_saved_as_a_folder(window, tmp_path):
+    show(window)
+    entry = window.live.state.node("glyphs")
+    # As Slicer's Save dialog does with a model that it leaves unticked.
+    entry.AddDefaultStorageNode()
+    entry.GetStorageNode().SetFileName(str(tmp_path / "never written.vtk"))
+    assert entry.GetStorageNode().ReadData(entry)
+
+
 def test_painting_gets_a_segment_and_the_scans_own_anatomy(window):
     scan = show(window)
     segmentation, segment, volume = prepare_painting(window.live.state)

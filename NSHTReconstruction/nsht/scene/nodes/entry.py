@@ -56,6 +56,10 @@ class DataEntry:
         self._state.scene.AddNode(model)
         model.CreateDefaultDisplayNodes()
         model.GetDisplayNode().SetVisibility2D(True)
+        # The Save dialog names a file for every model, but does not write one that is empty.
+        # Without this mark, loading the scene would fail for lack of that file.
+        model.AddDefaultStorageNode()
+        model.GetStorageNode().SetWriteStateSkippedNoData()
         self._state.set_node(self._role, model)
         return model
 
