@@ -129,6 +129,22 @@ def test_an_export_has_the_points_in_the_space_asked_for(window, user, tmp_path,
         assert np.allclose(found, expected, atol=0.01)
 
 
+def test_the_list_and_the_exports_name_say_whose_tracts_they_are(window, monkeypatch):
+    ui, proposed = window.panel.ui, []
+    monkeypatch.setattr(window.panel.dialogs, "save_file", lambda *args: proposed.append(args[1]))
+    scans = []
+    for patient, bundle in ("ann", "cst"), ("bob", "arcuate"):
+        scans.append(show_tracts(window)[0])
+        scans[-1].SetName(patient)
+        keep(window, bundle)
+    for scan, listed in zip(scans, (["cst", "bob arcuate"], ["ann cst", "arcuate"]), strict=True):
+        actions.choose_scan(window.live.state, scan)
+        window.live.settle()
+        assert [ui.keptTracts.itemText(row) for row in range(2)] == listed
+        ui.exportTracts.click()
+    assert proposed == ["ann cst.vtp", "bob arcuate.vtp"]
+
+
 def test_a_kept_tract_becomes_a_segment_of_its_voxels_where_it_lies(window):
     show_tracts(window)
     node, matrix = keep(window, "cst"), rigid((0, 0, 90), (40, 0, 0))

@@ -11,7 +11,7 @@ from nsht.panel.live import LiveGlyphs
 from nsht.panel.section import Section, file_name, show_text, show_value
 from nsht.panel.toolkit import _, chosen, fill, select
 from nsht.scene.nodes.mrml import remove_node
-from nsht.scene.nodes.owners import accept_anatomy
+from nsht.scene.nodes.owners import accept_anatomy, related
 from nsht.scene.tracts.kept import add_segment, keep_tracts, kept_in, scan_name, tracts_of
 from nsht.scene.tracts.searching import TOPIC, Answer
 
@@ -38,12 +38,7 @@ class KeptSection(Section):
     def refresh(self) -> None:
         ui = self.ui
         ui.keepTracts.setEnabled(self._finished() is not None)
-        items = [(node.GetID(), node.GetName()) for node in kept_in(self.scene)]
-        if self.is_news(items):
-            current = chosen(ui.keptTracts)
-            fill(ui.keptTracts, items)
-            select(ui.keptTracts, current if current in dict(items) else "".join(dict(items[-1:])))
-            ui.keptControls.setVisible(bool(items))
+        self._list_kept()
         node, text = self._node(), ""
         show_value(ui.showKept, "checked", bool(node and node.GetDisplayVisibility()))
         if strangers := self.live.viewer.kept.strangers.get(node):
@@ -52,6 +47,17 @@ class KeptSection(Section):
             )
         show_text(ui.keptStatus, text or (self._done[1] if self._done[0] is node else ""))
         ui.keptOver.setVisible(bool(strangers))
+
+    def _list_kept(self) -> None:
+        """Another scan's tracts bear its name, and are chosen only if this scan has none."""
+        combo, source, kept = self.ui.keptTracts, self.state.source, kept_in(self.scene)
+        own = [node for node in kept if source and related(node, source)]
+        items = [(n.GetID(), n.GetName() if n in own else _with_scan(n)) for n in kept]
+        if self.is_news(items, own):
+            current, likely = chosen(combo), [node.GetID() for node in own or kept]
+            fill(combo, items)
+            select(combo, current if current in likely else "".join(likely[-1:]))
+            self.ui.keptControls.setVisible(bool(items))
 
     def _node(self) -> vtkMRMLModelNode:
         return self.scene.GetNodeByID(chosen(self.ui.keptTracts))
@@ -83,7 +89,7 @@ class KeptSection(Section):
         tracts, name = tracts_of(node, in_world=in_world), node.GetName()
         title = _("Export '{name}' of '{scan}'").format(name=name, scan=scan_name(node))
         kinds = _("Tracts ({kinds})").format(kinds=" ".join(f"*{each}" for each in FORMATS))
-        if path := self.dialogs.save_file(title, f"{file_name(name)}.vtp", [kinds]):
+        if path := self.dialogs.save_file(title, f"{file_name(_with_scan(node))}.vtp", [kinds]):
             self.live.tasks.start(
                 _("Exporting '{name}'").format(name=name),
                 lambda work: save_tracts(tracts, path, force=True),
@@ -109,3 +115,8 @@ class KeptSection(Section):
     def _say(self, node: vtkMRMLModelNode, text: str) -> None:
         self._done = node, text
         self.refresh()
+
+
+def _with_scan(node: vtkMRMLModelNode) -> str:
+    name, scan = str(node.GetName()), scan_name(node)
+    return name if name.startswith(scan) else f"{scan} {name}"

@@ -66,7 +66,7 @@ class TractSection(Section):
         through = {
             "box": _("through the box"),
             "segment": _("through the segment"),
-            "slice": _("of the whole brain"),
+            "slice": _("everywhere"),
         }
         fill(ui.tractSeed, [("region", through[region]), ("point", _("through a point"))])
         labels = {key: OUTPUTS[key].label for key in COLOURINGS if key in maps}
