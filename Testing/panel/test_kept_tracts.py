@@ -129,6 +129,17 @@ def test_an_export_has_the_points_in_the_space_asked_for(window, user, tmp_path,
         assert np.allclose(found, expected, atol=0.01)
 
 
+def test_two_scans_tracts_do_not_mix_in_views_without_anatomy(window):
+    nodes = []
+    for _ in range(2):
+        show_tracts(window)
+        nodes.append(keep(window))
+    for layers in nodes_of(window.scene, "vtkMRMLSliceCompositeNode"):
+        layers.SetBackgroundVolumeID(None)
+    window.live.settle()
+    assert [views_of(window, node) for node in nodes] == [set(), {"1", "Red", "Green", "Yellow"}]
+
+
 def test_the_list_and_the_exports_name_say_whose_tracts_they_are(window, monkeypatch):
     ui, proposed = window.panel.ui, []
     monkeypatch.setattr(window.panel.dialogs, "save_file", lambda *args: proposed.append(args[1]))

@@ -179,7 +179,7 @@ class Viewer:
         """Kept tracts have scans of their own, so they come after any hiding for the source."""
         if self.scene.IsBatchProcessing():
             return
-        kept = self.kept.draw()
+        kept = self.kept.draw(self.state.source)
         for overlay in self.overlays.values():
             overlay.lettering.append(self.tracts.caption(overlay) + kept.get(overlay, []))
 

@@ -13,6 +13,7 @@ from slicer import (
     vtkMRMLDisplayNode,
     vtkMRMLFolderDisplayNode,
     vtkMRMLModelNode,
+    vtkMRMLNode,
     vtkMRMLScene,
     vtkMRMLVolumeNode,
 )
@@ -21,7 +22,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 from nsht.errors import NSHTError
 from nsht.scene.drawing.overlays import Overlay
 from nsht.scene.drawing.views import Overlays
-from nsht.scene.nodes.owners import related, strangers_in
+from nsht.scene.nodes.owners import is_accepted, related, strangers_in
 from nsht.scene.nodes.slices import anatomy_in
 from nsht.scene.nodes.volumes import read_note
 from nsht.scene.tracts.kept import COLOURS, kept_in, scan_name, tract_segmentations, tracts_of
@@ -40,14 +41,14 @@ class KeptDisplay:
         self._strands: dict[vtkMRMLModelNode, tuple[object, Strands]] = {}
         self._layers: set[tuple[Overlay, str]] = set()
 
-    def draw(self) -> dict[Overlay, list[str]]:
+    def draw(self, source: vtkMRMLVolumeNode | None) -> dict[Overlay, list[str]]:
         """Bring every view up to date. Returns the lines that each must add to its caption."""
         nodes = [node for node in kept_in(self._scene) if node.GetDisplayNode()]
         self._strands = {node: self._strands[node] for node in nodes if node in self._strands}
         self.strangers, layers = {}, set()
         shown: dict[Overlay, list[vtkMRMLModelNode]] = defaultdict(list)
         for node in nodes:
-            for overlay in self._allowed_views(node):
+            for overlay in self._allowed_views(node, source):
                 shown[overlay].append(node)
                 if overlay.view.is_slice:
                     layers.add((overlay, name := f"kept {node.GetID()}"))
@@ -57,23 +58,25 @@ class KeptDisplay:
             if overlay in self._overlays.values():
                 overlay.layer(name).hide()
         self._layers = layers
-        self._guard_segments()
+        self._guard_segments(source)
         return {overlay: _caption(overlay, each) for overlay, each in shown.items()}
 
-    def _guard_segments(self) -> None:
+    def _guard_segments(self, source: vtkMRMLVolumeNode | None) -> None:
         """A tract's outline on another head would mislead as much as the tract."""
         views = [view for view in self._overlays if view.IsMappedInLayout()]
         for node, whose in tract_segmentations(self._scene).items():
             if display := node.GetDisplayNode():
-                strange = whose and any(strangers_in(view, whose) for view in views)
+                strange = whose and any(_strangers(view, whose, source) for view in views)
                 _withhold(display, "Visibility", bool(strange))
 
-    def _allowed_views(self, node: vtkMRMLModelNode) -> list[Overlay]:
+    def _allowed_views(
+        self, node: vtkMRMLModelNode, source: vtkMRMLVolumeNode | None
+    ) -> list[Overlay]:
         """Also takes the model out of the 3D views, or puts it back."""
         display = node.GetDisplayNode()
         # Slicer's own cuts could not be withheld from just some of the slice views.
         display.SetVisibility2D(False)
-        views = {overlay: strangers_in(view, node) for view, overlay in self._overlays.items()}
+        views = {each: _strangers(view, node, source) for view, each in self._overlays.items()}
         # Also while it is out of sight, since it may come into sight before the next update.
         withheld = any(found for overlay, found in views.items() if not overlay.view.is_slice)
         views = {each: found for each, found in views.items() if _is_wanted(node, each.view.node)}
@@ -107,6 +110,15 @@ class KeptDisplay:
             if not plain:
                 own.Modified()
                 mesh.Modified()
+
+
+def _strangers(
+    view: vtkMRMLAbstractViewNode, node: vtkMRMLNode, source: vtkMRMLVolumeNode | None
+) -> list[vtkMRMLVolumeNode]:
+    """A view with no anatomy belongs to the panel's scan, or two heads' fibres would mix in it."""
+    if source and not anatomy_in(view):
+        return [] if is_accepted(source, node) else [source]
+    return strangers_in(view, node)
 
 
 def _withhold(display: vtkMRMLDisplayNode, switch: str, withheld: bool) -> None:
