@@ -175,6 +175,15 @@ def test_two_files_called_dwi_are_told_apart(window, user, tmp_path):
     assert window.panel.ui.scanSelector.currentText() == "dwi (sub-02)"
 
 
+def test_the_scans_of_two_scenes_that_are_added_together_are_told_apart(window, tmp_path):
+    show(window)
+    assert window.scene.WriteToMRB(path := str(tmp_path / "scene.mrb"))
+    assert window.scene.ReadFromMRB(path, False)
+    window.live.settle()
+    scans = window.scene.GetNodesByClass("vtkMRMLDiffusionWeightedVolumeNode")
+    assert [scan.GetName() for scan in scans] == ["scan", "scan_1"]
+
+
 def test_a_slice_never_shows_another_slices_glyphs(window):
     show(window)
     red, before = window.widgets["Red"].view.node, drawn(window)["Red"].mean(axis=0)

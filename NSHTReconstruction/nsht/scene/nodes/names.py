@@ -27,9 +27,12 @@ def path_of(node: vtkMRMLVolumeNode) -> Path | None:
 
 
 def tell_scans_apart(scene: vtkMRMLScene) -> None:
-    """Rename "dwi" and "dwi_1" to "dwi (sub-01)" and "dwi (sub-02)". A user's own name stays."""
-    by_stem = defaultdict(list)
-    for node in nodes_of(scene, "vtkMRMLDiffusionWeightedVolumeNode"):
+    """Rename "dwi" and "dwi_1" to "dwi (sub-01)" and "dwi (sub-02)".
+
+    Any other name stays, but for a number if two scans have it, as when scenes are added together.
+    """
+    scans, by_stem = nodes_of(scene, "vtkMRMLDiffusionWeightedVolumeNode"), defaultdict(list)
+    for node in scans:
         path = path_of(node)
         by_stem[image_stem(path) if path else node.GetName()].append((node, path))
     for stem, namesakes in by_stem.items():
@@ -37,6 +40,9 @@ def tell_scans_apart(scene: vtkMRMLScene) -> None:
             others = [each for _, each in namesakes if each != path]
             if path and others and re.fullmatch(rf"{re.escape(stem)}(_\d+)?", node.GetName()):
                 _rename(node, unused_name(scene, f"{stem} ({_own_folder(path, others)})"))
+    for count, node in enumerate(scans):
+        if any(earlier.GetName() == node.GetName() for earlier in scans[:count]):
+            _rename(node, unused_name(scene, node.GetName()))
 
 
 def _own_folder(path: Path, others: list[Path | None]) -> str:
