@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest/bin
 MATHEMATICS := $(addprefix Testing/,bases/test_harmonics.py bases/test_polar_fourier.py \
-	sampling/test_rings.py transforms noise odf simulation reconstruction/test_reconstruct.py \
-	tracts/test_tracking.py)
+	sampling/test_rings.py transforms noise odf/test_deconvolution.py odf/test_odfs.py \
+	odf/test_peaks.py odf/test_tensor.py simulation/test_simulation.py \
+	corrections/alignment/test_parts.py reconstruction/test_reconstruct.py tracts/test_tracking.py)
 
 .PHONY: demo test lint test-newest test-oldest test-slicer bench
 

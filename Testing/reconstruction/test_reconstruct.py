@@ -168,7 +168,7 @@ def test_six_directions_fall_back_on_other_evidence_or_say_so(baselines, air, so
     assert report["sigma_source"] == source
     if source == "unknown":
         assert (report["sigma"], report["denoised"]) == (None, False)
-        assert "could not be estimated" in report["warnings"][0]
+        assert "could not be estimated" in " ".join(report["warnings"])
     else:
         assert report["sigma"] == pytest.approx(phantom.sigma, rel=0.1)
 

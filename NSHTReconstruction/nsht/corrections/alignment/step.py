@@ -63,7 +63,7 @@ def align(
         return _in_place(volumes, _STILL, work.part(0.45, 1))
     if why := doubt(registration):
         reason = (
-            f"The scan seems to have moved, but was not aligned: {why}. Look through its volumes, "
+            f"The scan was not aligned, since {why}. Look through its volumes for movement, "
             "and leave out any that are far from the rest."
         )
         return _in_place(volumes, Alignment("untrusted", reason), work.part(0.45, 1))
