@@ -11,6 +11,11 @@ from nsht.errors import NSHTError
 SH_BASES = ("mrtrix3", "tournier07-legacy", "descoteaux07-legacy", "descoteaux07")
 
 
+def voxel_sides(affine: Array) -> Array:
+    """A voxel's lengths (3,) in mm along i, j and k, from the (4, 4) voxel-to-RAS matrix."""
+    return np.linalg.norm(affine[:3, :3], axis=0)
+
+
 def voxel_frame(affine: Array) -> Array:
     """The orthogonal matrix (3, 3) that takes a vector along the voxel axes to world RAS.
 

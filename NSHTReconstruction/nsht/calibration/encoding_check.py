@@ -13,7 +13,7 @@ import numpy as np
 
 from nsht.arrays import Array
 from nsht.calibration.survey import Survey
-from nsht.sampling.gradients import Shell
+from nsht.sampling.gradients import Shell, by_contrast
 from nsht.scan.scan import Scan
 
 # In b = 500 even fixed tissue loses a tenth of its signal; phases lose none.
@@ -28,8 +28,7 @@ _FEWEST_FOR_LOBES = 12
 
 def encoding_doubts(scan: Scan, survey: Survey) -> list[str]:
     """Warnings that the scan may be phases, or planar encoding."""
-    # Contrast between directions is best near b = 1500.
-    shell = min(scan.gradients.shells, key=lambda shell: abs(np.log(shell.b / 1500)))
+    shell = by_contrast(scan.gradients.shells)[0]
     samples = scan.intensities(survey.tissue, shell.volumes).astype(float)
     samples = samples[:, np.isfinite(samples).all(axis=0)]
     if samples.shape[1] < _FEWEST_VOXELS:

@@ -17,7 +17,7 @@ from nsht.arrays import Array
 from nsht.bases.conventions import fsl_frame
 from nsht.messages import Message, Remedy
 from nsht.sampling.directions import unit
-from nsht.sampling.gradients import GradientTable
+from nsht.sampling.gradients import BEST_CONTRAST_B, GradientTable, by_contrast
 from nsht.scan.scan import Scan
 from nsht.scan.spread import spread_voxels
 from nsht.scan.table_fix import FIXES, WORLD, fix_matrix, in_words
@@ -134,14 +134,13 @@ def _anisotropy_fit(table: GradientTable) -> tuple[Array, Array] | None:
     """Some volumes, and the matrix from their signal to the traceless tensor's 9 entries."""
     volumes: list[Array] = []
     rows = []
-    # Contrast between directions is best near b = 1500.
-    for shell in sorted(table.shells, key=lambda shell: abs(np.log(shell.b / 1500))):
+    for shell in by_contrast(table.shells):
         count = min(len(shell.volumes), _MOST_VOLUMES - sum(map(len, volumes)))
         if count > 1:
             chosen = np.arange(count) * len(shell.volumes) // count
             directions = shell.directions[chosen]
             outer = (directions[:, :, None] * directions[:, None]).reshape(-1, 9)
-            rows.append((outer.mean(axis=0) - outer) * min(shell.b / 1500, 1.0))
+            rows.append((outer.mean(axis=0) - outer) * min(shell.b / BEST_CONTRAST_B, 1.0))
             volumes.append(shell.volumes[chosen])
     if not rows:
         return None

@@ -13,7 +13,7 @@ from nsht.bases.harmonics import sh_count
 from nsht.errors import MissingPackageError, NSHTError, require
 from nsht.formats.acquisition import Acquisition, read_details
 from nsht.formats.dicom_log import ConversionLog
-from nsht.formats.encoding import encoding_doubts, is_phase
+from nsht.formats.encoding import is_phase, label_doubts
 from nsht.formats.images import read_stored
 from nsht.formats.tables import fsl_to_world, parse_bvals, parse_bvecs
 from nsht.formats.text import read_text
@@ -94,7 +94,7 @@ def _read_series(path: Path, chosen: Path, log: ConversionLog, another_lost: boo
         )
     table = (bvals, fsl_to_world(bvecs, image.affine))
     details = read_details([chosen.with_suffix(".json")])
-    notes += encoding_doubts(f"Series {chosen.stem} in {path}", chosen.stem, details)
+    notes += label_doubts(f"Series {chosen.stem} in {path}", chosen.stem, details)
     acquisition = Acquisition.of(details, image.affine)
     return replace(image, table=table, warnings=(*image.warnings, *notes), acquisition=acquisition)
 

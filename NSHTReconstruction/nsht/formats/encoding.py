@@ -19,7 +19,7 @@ def is_phase(stem: str, details: Mapping[str, Any]) -> bool:
     return bool(_PHASE_NAME.search(stem)) or "PHASE" in stated or details.get("Units") == "rad"
 
 
-def encoding_doubts(name: str, stem: str, details: Mapping[str, Any]) -> list[str]:
+def label_doubts(name: str, stem: str, details: Mapping[str, Any]) -> list[str]:
     """Warnings of tensor-valued encoding. A phase series, called ``name``, is refused."""
     if is_phase(stem, details):
         raise NSHTError(

@@ -13,7 +13,7 @@ from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.formats import sidecars
 from nsht.formats.acquisition import Acquisition, read_details
-from nsht.formats.encoding import encoding_doubts
+from nsht.formats.encoding import label_doubts
 from nsht.formats.images import read_on_grid, read_stored
 from nsht.formats.inputs import note_inputs, remembers_inputs
 from nsht.formats.opening import PathLike, reading
@@ -144,7 +144,7 @@ def _read_file(path: Path, alone: bool) -> StoredImage:
     details = read_details(sidecars.find_details(path))
     return replace(
         image,
-        warnings=(*image.warnings, *encoding_doubts(str(path), sidecars.image_stem(path), details)),
+        warnings=(*image.warnings, *label_doubts(str(path), sidecars.image_stem(path), details)),
         # Beside other series, a lone baseline is welcome.
         data=image.data if image.data.ndim == 4 else image.data[..., None],
         acquisition=Acquisition.of(details, image.affine) if details else image.acquisition,

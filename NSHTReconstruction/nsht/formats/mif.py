@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.formats.acquisition import Acquisition
 from nsht.formats.compression import read_start
@@ -43,7 +44,7 @@ def read_mif(path: Path, *, mapped: bool = False) -> StoredImage:
         affine[:3] = _matrix(keys["transform"], 4)[:3].reshape(3, 4)
         with np.errstate(all="ignore"):
             sizes = np.array(keys["vox"][-1].split(",")[:3], dtype=float).reshape(3)
-            affine[:3, :3] *= sizes / np.linalg.norm(affine[:3, :3], axis=0)
+            affine[:3, :3] *= sizes / voxel_sides(affine)
         scheme = _matrix(keys["dw_scheme"], 4) if keys["dw_scheme"] else None
         if not np.isfinite([slope, intercept]).all():
             raise ValueError("the scaling is not a number")

@@ -11,7 +11,7 @@ from nsht.errors import NSHTError, require
 from nsht.formats.text import parse_numbers
 from nsht.messages import Message, Remedy
 from nsht.sampling.directions import unit
-from nsht.scan.assemble import MOST_VOLUMES
+from nsht.sampling.gradients import MOST_VOLUMES
 
 Header = Mapping[str, Any]
 

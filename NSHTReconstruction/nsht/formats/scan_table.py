@@ -54,7 +54,7 @@ def with_table(
         table = _world(image, path, Path(grad), notes) if grad else _fsl(image, path, bval, bvec)
     # A cohort names each scan's own files, which is no choice of the user's.
     own = bvec is not None and Path(bvec).name.startswith(sidecars.image_stem(path))
-    rivals = list(_beside(image, path)) if own or not named else []
+    rivals = list(_beside(image, path, used=(bval, bvec, grad))) if own or not named else []
     if table.option == "bval" and own and _is_qsipreps(path, image, table, rivals):
         table, rivals = _as_qsiprep_means(image, table, rivals, notes), []
     for rival in rivals:
@@ -125,14 +125,16 @@ def _check_count(image: StoredImage, path: Path, table: PathLike, count: int, wh
         )
 
 
-def _beside(image: StoredImage, path: Path) -> Iterator[_Table]:
-    """Every readable table that bears the image's name and has its length."""
+def _beside(image: StoredImage, path: Path, used: tuple[PathLike | None, ...]) -> Iterator[_Table]:
+    """Every readable table of the image's name and length, but for the files already ``used``."""
     # A .bvec file's axes are those of the NIfTI image of its name.
     if sidecars.find_nifti(path) is None or image.table is None:
         with suppress(NSHTError):
-            yield _fsl(image, path, *(sidecars.find_own(path, kind) for kind in ("bval", "bvec")))
+            bval, bvec = (sidecars.find_own(path, kind) for kind in ("bval", "bvec"))
+            if (bval, bvec, None) != used:
+                yield _fsl(image, path, bval, bvec)
     with suppress(NSHTError):
-        if grad := sidecars.find_own(path, "grad"):
+        if (grad := sidecars.find_own(path, "grad")) and grad not in used:
             yield _world(image, path, grad, [])
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.formats.acquisition import Acquisition
 from nsht.formats.images import onto_grid
@@ -82,7 +83,7 @@ def _unchecked(acquisitions: list[Acquisition]) -> str:
 
 
 def _grid(image: StoredImage) -> str:
-    sides = np.linalg.norm(image.affine[:3, :3], axis=0)
+    sides = voxel_sides(image.affine)
     counts = " × ".join(map(str, image.data.shape[:3]))
     return f"{counts} voxels of {' × '.join(f'{side:.3g}' for side in sides)} mm"
 

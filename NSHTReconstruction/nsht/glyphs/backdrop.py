@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.glyphs.view import Frame, Section
 
@@ -20,7 +21,7 @@ def backdrop(volume: Array, affine: Array, section: Section, frame: Frame) -> Im
     while volume.ndim > 3:
         volume = volume[..., 0]
     volume = np.nan_to_num(volume.astype(np.float32), copy=False, posinf=0, neginf=0)
-    finest = np.linalg.norm(affine[:3, :3], axis=0).min()
+    finest = voxel_sides(affine).min()
     voxels = _voxels_under(affine, section, frame, finest / _SAMPLES_PER_VOXEL)
     inset = np.minimum(voxels + 0.5, np.array(volume.shape) - 0.5 - voxels).min(axis=-1)
     if inset.max() <= 0:

@@ -7,11 +7,10 @@ from pathlib import Path
 from nsht.arguments import public
 from nsht.errors import NSHTError
 from nsht.protocols.figures import ShellFigures, shell_figures
-from nsht.sampling.gradients import GradientTable
+from nsht.sampling.gradients import MOST_VOLUMES, GradientTable
 from nsht.sampling.matching import SchemeMatch, match_ring_scheme
 
 SHORTEST_REPETITION, LONGEST_REPETITION = 0.01, 60.0
-MOST_VOLUMES = 10_000
 
 
 @public

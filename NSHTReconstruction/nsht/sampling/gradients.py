@@ -12,6 +12,9 @@ from nsht.sampling.directions import distinct_axes, supported_lmax, unit
 
 ALWAYS_BASELINE_B = 20.0
 HIGHEST_BASELINE_B = 80.0
+MOST_VOLUMES = 10_000
+# Contrast between directions is best near here.
+BEST_CONTRAST_B = 1500
 # A shell's b may span this share of its top, if direction explains all but a part of the spread.
 _WIDEST_SHELL, _UNEXPLAINED = 0.3, 0.25
 
@@ -128,6 +131,11 @@ def _split(volumes: Array, table: GradientTable) -> list[Array]:
     widest = np.flatnonzero(gaps >= 0.7 * gaps.max())
     cut = widest[len(widest) // 2] + 1
     return _split(volumes[:cut], table) + _split(volumes[cut:], table)
+
+
+def by_contrast(shells: tuple[Shell, ...]) -> list[Shell]:
+    """The shells, those first whose b shows the most contrast between directions."""
+    return sorted(shells, key=lambda shell: abs(np.log(shell.b / BEST_CONTRAST_B)))
 
 
 def is_jitter(bvals: Array) -> bool:

@@ -11,14 +11,13 @@ import numpy as np
 from nsht.arrays import Array
 from nsht.errors import NSHTError
 from nsht.messages import Remedy, volumes_named
-from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
+from nsht.sampling.gradients import HIGHEST_BASELINE_B, MOST_VOLUMES, GradientTable
 from nsht.scan.b_values import B_SCALINGS, true_bvals
 from nsht.scan.brightness import bright_sample, volume_levels
 from nsht.scan.scan import Scan, check_image
 from nsht.scan.spread import spread_voxels
 from nsht.scan.undirected import ZERO_VECTORS, settle_undirected
 
-MOST_VOLUMES = 10_000
 _ZERO_LENGTH = 1e-3
 _SIGN_VOXELS = 1000
 # At this b in s/mm², brain has lost a fifth of its signal.

@@ -8,6 +8,7 @@ import numpy as np
 
 from nsht.arguments import public
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.messages import Remedy
 from nsht.sampling.gradients import HIGHEST_BASELINE_B, GradientTable
@@ -91,7 +92,7 @@ class Scan:
     @property
     def voxel_size(self) -> Array:
         """In mm, along i, j and k."""
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
+        return voxel_sides(self.affine)
 
     def voxel_numbers(self, ijk: Array) -> Array:
         """Voxels (n, 3) numbered with i fastest."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
-import numpy as np
 from slicer import vtkMRMLNode, vtkMRMLScene, vtkMRMLVolumeNode
 
+from nsht.bases.conventions import voxel_sides
 from nsht.scene.drawing.captions import caption_of, doubt_about, withheld_caption
 from nsht.scene.drawing.lettering import Caption
 from nsht.scene.drawing.overlays import Overlay, SliceOverlay, View
@@ -197,7 +197,7 @@ class Viewer:
             return Everywhere(grid_corners(affine, shape))
         if display.region == "box":
             box = self.state.node("box")
-            return box and box_of(box, float(np.linalg.norm(affine[:3, :3], axis=0).max()))
+            return box and box_of(box, float(voxel_sides(affine).max()))
         key = node, segment = self.state.node("segmentation"), display.segment
         if not self._segment or self._segment[0] != key:
             self._segment = key, node and segment_of(node, segment)

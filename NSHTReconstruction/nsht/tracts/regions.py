@@ -7,6 +7,7 @@ import numpy as np
 
 from nsht.arguments import public
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.tracts.streamlines import Tracts, moved, nearest_voxels
 
@@ -81,7 +82,7 @@ class _Mask(Region):
     def __init__(self, voxels: Array, affine: Array) -> None:
         self._voxels, self._affine, self._listed = voxels, affine, np.flatnonzero(voxels)
         self.volume = len(self._listed) * abs(np.linalg.det(affine[:3, :3]))
-        self.thickness = np.linalg.norm(affine[:3, :3], axis=0).min()
+        self.thickness = voxel_sides(affine).min()
 
     def contains(self, points: Array) -> Array:
         voxels, inside = nearest_voxels(points, self._voxels.shape, self._affine)

@@ -9,6 +9,7 @@ import numpy as np
 
 from nsht.arguments import public
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 
 CAUTION = "Streamlines are estimates: true pathways can be missing, and false ones can appear."
@@ -112,7 +113,7 @@ class Tracts:
     def visited(self, shape: tuple[int, ...], affine: Array) -> Array:
         """The voxels of any grid that a streamline passes through, (i, j, k) bool."""
         visited = np.zeros(shape, bool)
-        for points in self.finer(np.linalg.norm(affine[:3, :3], axis=0).min() / 2):
+        for points in self.finer(voxel_sides(affine).min() / 2):
             voxels, inside = nearest_voxels(points, shape, affine)
             visited[tuple(voxels[:, inside])] = True
         return visited

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.errors import NSHTError
 from nsht.odf.peaks import find_peaks
 from nsht.reconstruction.field import OdfField
@@ -62,7 +63,7 @@ class Tracer:
         field = field if field.kind == "fod" else _as_fibres(field)
         self.field, self._lattice = field, Lattice(field.mask, field.affine)
         self._peaks = Table(self._lattice, steering.PEAK_WIDTH, self._find_peaks)
-        sides = np.linalg.norm(field.affine[:3, :3], axis=0)
+        sides = voxel_sides(field.affine)
         to_voxels = np.linalg.inv(field.affine[:3, :3])
         self._voxel = float(np.median(sides))
         self.step = min(_STEP * self._voxel, 1 / np.linalg.norm(to_voxels, axis=1).max())

@@ -43,7 +43,7 @@ class Volumes:
 
     def __init__(self, scan: Scan, head: Array, overwrite: bool = False) -> None:
         self.scan, self._overwrite = scan, overwrite
-        spacing = np.linalg.norm(scan.affine[:3, :3], axis=0)
+        spacing = scan.voxel_size
         cosines = scan.affine[:3, :3] / spacing
         self.order = max(
             permutations(range(3)),

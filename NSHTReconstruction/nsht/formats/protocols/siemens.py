@@ -10,7 +10,8 @@ from nsht.errors import NSHTError
 from nsht.formats.protocols import vendor
 from nsht.formats.protocols.protocol_text import ProtocolText
 from nsht.formats.text import parse_numbers
-from nsht.protocols.protocol import MOST_VOLUMES, Protocol
+from nsht.protocols.protocol import Protocol
+from nsht.sampling.gradients import MOST_VOLUMES
 
 # The magnet's +x is left, +y anterior and +z inferior, for a patient head first and supine.
 TO_RAS = np.array([-1.0, 1.0, -1.0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from nsht import __version__
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.tracts.streamlines import Tracts
 
 
@@ -27,7 +28,7 @@ def write_trk(stream: BinaryIO, batches: Iterator[Tracts]) -> None:
     first = next(batches)
     header = {
         Field.VOXEL_TO_RASMM: first.affine,
-        Field.VOXEL_SIZES: np.linalg.norm(first.affine[:3, :3], axis=0),
+        Field.VOXEL_SIZES: voxel_sides(first.affine),
         Field.DIMENSIONS: first.shape,
         Field.VOXEL_ORDER: "".join(aff2axcodes(first.affine)),
     }

@@ -4,6 +4,7 @@ import numpy as np
 from slicer import vtkMRMLScene, vtkMRMLViewNode, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.sampling.directions import unit
 from nsht.scene.nodes.grids import carry, grid_corners
 from nsht.scene.nodes.mrml import nodes_of, to_array, to_world
@@ -53,7 +54,7 @@ def zoom_to(scene: vtkMRMLScene, corners: Array, margin: float = 1.3) -> None:
 def see_whole(scene: vtkMRMLScene, volume: vtkMRMLVolumeNode) -> None:
     """Fit the 3D views round a head that fills a volume, and leave the slices as they are."""
     affine, shape = to_world(volume) @ affine_of(volume), voxels_of(volume).shape[:3]
-    sides = np.linalg.norm(affine[:3, :3], axis=0) * shape
+    sides = voxel_sides(affine) * shape
     _aim_cameras(scene, grid_corners(affine, shape).mean(axis=0), 0.42 * sides.max())
 
 

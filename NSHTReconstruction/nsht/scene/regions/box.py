@@ -5,6 +5,7 @@ import slicer
 from slicer import vtkMRMLMarkupsNode, vtkMRMLMarkupsROINode, vtkMRMLScene, vtkMRMLVolumeNode
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.scene.nodes.grids import carry
 from nsht.scene.nodes.mrml import Observers, to_array, to_matrix, to_world
 from nsht.scene.nodes.slices import slice_nodes
@@ -44,7 +45,7 @@ def centre_box(box: vtkMRMLMarkupsROINode, volume: vtkMRMLVolumeNode) -> None:
     affine = to_world(volume) @ affine_of(volume)
     shape = np.array(voxels_of(volume).shape[:3])
     middle = np.rint(carry(np.linalg.inv(affine), middle_of(volume)))
-    steps = np.linalg.norm(affine[:3, :3], axis=0)
+    steps = voxel_sides(affine)
     sides = [min(view.GetDimensions()[:2]) for view in slice_nodes(box.GetScene())]
     across = np.clip(max(sides, default=np.inf) / _PIXELS_PER_VOXEL, _FEWEST_VOXELS, BOX_VOXELS)
     reach = np.ceil(across / 2 * steps.min() / steps - 0.3)

@@ -6,6 +6,7 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from nsht.arrays import Array
+from nsht.bases.conventions import voxel_sides
 from nsht.glyphs import polydata
 from nsht.reconstruction.outputs import OUTPUTS
 from nsht.scene.drawing.overlays import Overlay
@@ -47,7 +48,7 @@ class Strands:
         Their points are drawn too, since a line that runs towards the viewer covers no pixel.
         """
         tracts = self.tracts
-        reach = np.median(np.linalg.norm(tracts.affine[:3, :3], axis=0)) / 2
+        reach = np.median(voxel_sides(tracts.affine)) / 2
         near = np.abs(tracts.points @ plane[:3].astype(np.float32) - plane[3]) <= reach
         first = near & ~np.roll(near, 1)
         first[tracts.offsets[:-1]] = True
